@@ -1,0 +1,1 @@
+"""The numerical steps from rows to confidence sets, in numpy and scipy alone."""

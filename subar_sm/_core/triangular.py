@@ -1,0 +1,103 @@
+"""The triangular factor of a tall matrix, built block by block, and its rank."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from subar_sm._core.arrays import Bools, Floats
+from subar_sm._core.rows import Partition
+
+# A column this many times longer than its noise is independent with no closer look.
+_CLEARLY_INDEPENDENT = 1e8
+# Rounding error grows with the number of updates to one factor, so long runs are split.
+_BLOCKS_PER_RUN = 64
+
+
+class Factor(NamedTuple):
+    triangle: Floats
+    nobs: int
+
+
+def _updated(triangle: Floats, block: Floats) -> Floats:
+    width = block.shape[1]
+    panel = min(width, 8 if width < 100 else 32)
+    result: Floats = lapack.dtpqrt(0, panel, triangle, block, overwrite_a=1, overwrite_b=1)[0]
+    return result
+
+
+def factorise(partition: Partition, width: int) -> Factor:
+    """The R of a QR decomposition. Normal equations would square the condition number."""
+    earlier: Floats | None = None
+    current, nobs = np.zeros((width, width), order="F"), 0
+    for count, block in enumerate(partition.blocks(), start=1):
+        current, nobs = _updated(current, block), nobs + len(block)
+        if count % _BLOCKS_PER_RUN == 0:
+            earlier = current if earlier is None else _updated(earlier, current)
+            current = np.zeros((width, width), order="F")
+    return Factor(current if earlier is None else _updated(earlier, current), nobs)
+
+
+def merge_factors(first: Factor, second: Factor) -> Factor:
+    triangles = (np.array(factor.triangle, order="F") for factor in (first, second))
+    return Factor(_updated(*triangles), first.nobs + second.nobs)
+
+
+def triangle_of(matrix: Floats) -> Floats:
+    """A square upper triangle with the same cross products as `matrix`."""
+    width = matrix.shape[1]
+    return _updated(np.zeros((width, width), order="F"), np.array(matrix, order="F"))
+
+
+def back_substitute(triangle: Floats, right: Floats) -> Floats:
+    if triangle.size == 0:
+        return np.zeros(right.shape)
+    return np.asarray(solve_triangular(triangle, right, check_finite=False))
+
+
+def column_lengths(matrix: Floats) -> Floats:
+    result: Floats = np.hypot.reduce(matrix, axis=0, initial=0.0)
+    return result
+
+
+def clearly_independent(triangle: Floats, noise: Floats) -> bool:
+    return bool((np.abs(triangle.diagonal()) > _CLEARLY_INDEPENDENT * noise).all())
+
+
+def residual_noise(triangle: Floats, noise: Floats, leading: int, columns: slice) -> Floats:
+    """The noise in the residuals of `columns` on the leading ones.
+
+    It counts the noise of the leading columns too: age = year - cohort inherits rounding error
+    from two columns far longer than itself.
+    """
+    coefficients = back_substitute(triangle[:leading, :leading], triangle[:leading, columns])
+    return np.hypot(column_lengths(coefficients * noise[:leading, None]), noise[columns])
+
+
+def drop_dependent(triangle: Floats, noise: Floats, candidates: int) -> tuple[Floats, Bools]:
+    """Drop each of the first `candidates` columns that earlier ones span, to within `noise`.
+
+    Returns the triangle of the kept columns, and which those are.
+    """
+    kept = np.ones(len(noise), dtype=bool)
+    if clearly_independent(triangle[:candidates, :candidates], noise[:candidates]):
+        return triangle, kept
+    work, noise, rank = triangle.copy(), noise.copy(), 0
+    for j in range(len(kept)):
+        work[:, rank], noise[rank] = work[:, j], noise[j]
+        below = work[rank : j + 1, rank].copy()
+        length = float(column_lengths(below))
+        if (
+            j < candidates
+            and length <= _CLEARLY_INDEPENDENT * noise[rank]
+            and length <= residual_noise(work, noise, rank, slice(rank, rank + 1))[0]
+        ):
+            kept[j] = False
+            continue
+        if j > rank:  # a Householder reflection closes the gap that dropped columns left
+            diagonal, tail, weight = lapack.dlarfg(len(below), below[0], below[1:])
+            mirror, rest = np.append(1.0, tail), work[rank : j + 1, j + 1 :]
+            rest -= weight * np.outer(mirror, mirror @ rest)
+            work[rank, rank], work[rank + 1 : j + 1, rank] = diagonal, 0.0
+        rank += 1
+    return work[:rank, :rank].copy(), kept
