@@ -1,0 +1,1 @@
+"""From formulas, arrays and fitted results to named columns."""

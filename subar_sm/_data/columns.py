@@ -1,0 +1,150 @@
+"""Columns in memory, handed out in blocks that are built only when asked for."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cache
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas
+
+from subar_sm._core.arrays import Bools, Floats
+from subar_sm._core.rows import Grouping, Partition, Summary
+
+MAX_COLUMNS = 5000
+_BLOCK_ROWS = 1024
+
+
+def check_width(width: int, culprit: str) -> None:
+    if width > MAX_COLUMNS:
+        raise ValueError(
+            f"The design is too wide: {culprit} takes it to {width:,} columns, and the limit is "
+            f"{MAX_COLUMNS:,}. For fixed effects, pass absorb= to ReducedForm instead of dummies."
+        )
+
+
+class Operand(NamedTuple):
+    """Numbers, or codes that pick rows of `coding`. The code -1 is a missing value."""
+
+    values: NDArray[Any]
+    coding: Floats | None = None
+
+    @property
+    def width(self) -> int:
+        return prod((self.values if self.coding is None else self.coding).shape[1:])
+
+    def take(self, rows: slice) -> NDArray[Any]:
+        values = self.values[rows]
+        if self.coding is None:
+            return values if values.ndim == 2 else values[:, None]
+        coded: Floats = self.coding[values]
+        coded[values < 0] = np.nan
+        return coded
+
+
+# The row-wise product of its operands, the first varying fastest. The empty product is a constant.
+Product = tuple[Operand, ...]
+
+
+def _multiplied(product: Product, rows: slice) -> NDArray[Any]:
+    result = product[0].take(rows) if product else np.ones((1, 1))
+    for operand in product[1:]:
+        with np.errstate(invalid="ignore"):
+            result = (operand.take(rows)[:, :, None] * result[:, None]).reshape(len(result), -1)
+    return result
+
+
+@cache
+def _probe() -> Floats:
+    return np.random.default_rng(0).uniform(-1, 1, _BLOCK_ROWS)
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A partition, and also a whole source of rows.
+
+    It may share memory with the user's arrays. A checksum from the first pass therefore guards
+    each later one.
+    """
+
+    products: tuple[Product, ...]
+    names: tuple[str, ...]
+    length: int
+    weights: NDArray[Any] | None = None
+    wanted: Bools | None = None
+    clusters: tuple[Grouping, ...] = ()
+    checksums: list[Floats] = field(default_factory=list)
+
+    def reduce(
+        self,
+        summarise: Callable[[Partition], Summary],
+        merge: Callable[[Summary, Summary], Summary],
+    ) -> Summary:
+        return summarise(self)
+
+    def blocks(self) -> Iterator[Floats]:
+        checksum = np.zeros((2, len(self.names)))
+        for number, (rows, block) in enumerate(self._unweighted()):
+            if self.weights is not None:
+                block *= np.sqrt(self.weights[rows], dtype=float)[:, None]
+            sums = blas.dgemv(1.0, block, _probe()[: len(block)], trans=1)
+            if not np.isfinite(sums).all() or not (self.wanted is None or self.wanted[rows].all()):
+                block = np.asfortranarray(block[self._usable(rows, block)])
+                if not len(block):
+                    continue
+                sums = blas.dgemv(1.0, block, _probe()[: len(block)], trans=1)
+            checksum[0] += sums * (2 + _probe()[number % _BLOCK_ROWS])
+            checksum[1] += np.abs(sums)
+            yield block
+        self._check_unchanged(checksum)
+
+    def complete(self) -> Bools:
+        """Which rows `blocks` yields."""
+        masks = [self._usable(rows, block) for rows, block in self._unweighted()]
+        return np.concatenate([np.zeros(0, dtype=bool), *masks])
+
+    def matrix(self) -> Floats:
+        """Every row, unweighted."""
+        matrix = np.empty((self.length, len(self.names)), order="F")
+        for rows, block in self._unweighted():
+            matrix[rows] = block
+        return matrix
+
+    def _unweighted(self) -> Iterator[tuple[slice, Floats]]:
+        edges = np.cumsum([0] + [prod(o.width for o in product) for product in self.products])
+        places = list(map(slice, edges[:-1].tolist(), edges[1:].tolist()))
+        for start in range(0, self.length, _BLOCK_ROWS):
+            rows = slice(start, min(start + _BLOCK_ROWS, self.length))
+            block = np.empty((rows.stop - start, len(self.names)), order="F")
+            for place, product in zip(places, self.products, strict=True):
+                block[:, place] = _multiplied(product, rows)
+            yield rows, block
+
+    def _usable(self, rows: slice, block: Floats) -> Bools:
+        usable: Bools = ~np.asarray(np.isnan(block).any(axis=1))
+        if self.wanted is not None:
+            usable &= self.wanted[rows]
+        if self.weights is not None:
+            usable &= ~np.isnan(self.weights[rows])
+        for row, column in np.argwhere(np.isinf(block) & usable[:, None]):
+            raise infinite_value(self.names[column], rows.start + int(row))
+        return usable
+
+    def _check_unchanged(self, checksum: Floats) -> None:
+        if not self.checksums:
+            self.checksums.append(checksum)
+        first, scale = self.checksums[0]
+        for column in np.flatnonzero(np.abs(checksum[0] - first) > 1e-11 * scale):
+            raise ValueError(
+                f"The values of {self.names[column]!r} or the weights changed after this "
+                "ReducedForm was built, and this call must read the rows again. Build a new one."
+            )
+
+
+def infinite_value(name: str, row: int) -> ValueError:
+    return ValueError(
+        f"{name!r} is infinite in the row at position {row}, as from a log of zero or a division "
+        "by zero. Drop such rows, or replace the infinities with NaN."
+    )

@@ -1,0 +1,45 @@
+"""What is kept from a fitted model beside its columns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import stats
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """How the errors are allowed to depend on one another.
+
+    `kind` is "unadjusted", "robust", "clustered" or "kernel".
+    """
+
+    kind: str = "robust"
+    debiased: bool = False
+    clusters: Any = None
+    kernel: str = "bartlett"
+    bandwidth: float | None = None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A point estimate. `df` is that of its t law, if the fit uses one."""
+
+    method: str
+    value: float
+    std_error: float | None = None
+    df: float | None = None
+
+    def wald_interval(self, alpha: float) -> tuple[float, float] | None:
+        if self.std_error is None:
+            return None
+        quantile = stats.norm.isf(alpha / 2) if self.df is None else stats.t.isf(alpha / 2, self.df)
+        reach = float(quantile) * self.std_error
+        return self.value - reach, self.value + reach
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`estimates` follow the sample's controls, then its endogenous regressors."""
+
+    estimates: tuple[Estimate, ...]
+    covariance: Covariance

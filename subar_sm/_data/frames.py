@@ -1,0 +1,73 @@
+"""One view of the tables that users bring: pandas, polars, pyarrow or a mapping of columns."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from subar_sm._messages import choices
+
+
+def library_of(value: object) -> str:
+    """Told by module, so that no optional package is imported."""
+    return type(value).__module__.partition(".")[0]
+
+
+def is_dask(value: object) -> bool:
+    return hasattr(value, "__dask_graph__")
+
+
+def foreign_series(column: Any) -> "pd.Series[Any]":
+    """A polars or pyarrow column as a Series."""
+    if library_of(column) == "pyarrow":
+        return pd.Series(column.to_pandas())
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Series(pd.Categorical(column.to_numpy(), column.dtype.categories.to_list()))
+    return pd.Series(column.to_numpy())
+
+
+class Frame:
+    """Columns by name, converted only when read. Named index levels count as columns."""
+
+    def __init__(self, data: Any) -> None:
+        library, kind = library_of(data), type(data).__name__
+        if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
+            data = pd.DataFrame(data)
+        self.index: pd.Index[Any] | None = None
+        self.labels: list[Hashable]
+        # Shallow copies keep the rows as they are now, if the user later sorts or drops in place.
+        if isinstance(data, pd.DataFrame):
+            self._data, self.index = data.copy(deep=False), data.index
+            self.labels = list(data.columns)
+        elif (library, kind) == ("polars", "DataFrame"):
+            self._data, self.labels = data.clone(), data.columns
+        elif library == "pyarrow" and kind in ("Table", "RecordBatch"):
+            self._data, self.labels = data, data.schema.names
+        elif is_dask(data):
+            raise TypeError(
+                "Only ReducedForm.from_formula reads a Dask DataFrame. Use that, or call "
+                "compute() on the data first."
+            )
+        else:
+            cure = " Call collect() on it first." if kind == "LazyFrame" else ""
+            raise TypeError(
+                f"data must be a pandas or polars DataFrame or a pyarrow Table, not {kind}.{cure}"
+            )
+        levels = [] if self.index is None else [n for n in self.index.names if n is not None]
+        self.names: dict[str, Hashable] = {str(label): label for label in (*levels, *self.labels)}
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+    def column(self, name: str) -> "pd.Series[Any]":
+        if name not in self.names:
+            raise ValueError(f"The data has no column {name!r}. {choices(name, self.names)}")
+        label = self.names[name]
+        if self.labels.count(label) > 1:
+            raise ValueError(f"The data has several columns named {name!r}. Rename all but one.")
+        if self.index is None:
+            return foreign_series(self._data[label]).rename(name)
+        if label in self.labels:
+            return pd.Series(self._data[label])
+        return pd.Series(self.index.get_level_values(self.index.names.index(label)), self.index)

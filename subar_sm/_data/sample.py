@@ -1,0 +1,108 @@
+"""Named columns with their provenance: what every way in produces."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from subar_sm._core.arrays import Bools
+from subar_sm._core.rows import Grouping, Layout, Rows
+from subar_sm._data.alignment import RowIndex
+from subar_sm._data.columns import Columns
+from subar_sm._data.values import plain
+
+
+class Source(Protocol):
+    """Where the rows are: in memory, or spread over Dask partitions."""
+
+    @property
+    def rows(self) -> Rows: ...
+
+    @property
+    def length(self) -> int:
+        """The number of rows, incomplete ones included."""
+
+    def groupings(self, clusters: Any) -> tuple[Any, ...]:
+        """The user's clusters, checked, in the form that `clustered` takes."""
+
+    def clustered(self, groupings: tuple[Any, ...]) -> Rows:
+        """The rows, with clusters on their partitions. Two ways add their intersection."""
+
+    def in_memory(self, purpose: str) -> "Memory":
+        """Refuse `purpose` unless the rows are in memory."""
+
+
+def grouping(column: "pd.Series[Any]") -> Grouping:
+    codes, labels = pd.factorize(plain(column))
+    return Grouping(codes, np.asarray(labels))
+
+
+def cluster_grouping(column: "pd.Series[Any]") -> Grouping:
+    found = grouping(column)
+    if missing := np.count_nonzero(found.codes < 0):
+        raise ValueError(
+            f"clusters are missing in {missing} rows that the model uses. Drop those rows from "
+            "the data, or give them a cluster."
+        )
+    return found
+
+
+def cluster_groupings(clusters: Any, index: RowIndex, kept: Bools) -> tuple[Grouping, ...]:
+    columns = index.columns(clusters, "clusters", kept)
+    if not 1 <= len(columns) <= 2:
+        raise ValueError(f"clusters must have one or two columns, not {len(columns)}.")
+    return tuple(map(cluster_grouping, columns))
+
+
+@dataclass(frozen=True)
+class Memory:
+    """`selected` marks the user's rows that `rows` holds, if it does not hold them all."""
+
+    rows: Columns
+    index: RowIndex
+    selected: Bools | None = None
+
+    @property
+    def length(self) -> int:
+        return self.index.length
+
+    def kept(self) -> Bools:
+        return self.rows.complete() if self.selected is None else self.selected
+
+    def groupings(self, clusters: Any) -> tuple[Grouping, ...]:
+        return cluster_groupings(clusters, self.index, self.kept())
+
+    def clustered(self, groupings: tuple[Grouping, ...]) -> Columns:
+        if len(groupings) == 2:
+            first, second = groupings
+            groupings += (grouping(pd.Series(first.codes * len(second.labels) + second.codes)),)
+        return replace(self.rows, clusters=groupings)
+
+    def in_memory(self, purpose: str) -> "Memory":
+        return self
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A model's columns and rows.
+
+    Attributes
+    ----------
+    written
+        Positions of the endogenous regressors in the order written, if that is not the layout's.
+    labels
+        The user's own column labels, where the layout has them as text.
+    may_lack_constant
+        A formula that neither asks for a constant nor refuses one.
+    is_fitted
+        The rows come from a fit, which has already warned of any that it dropped.
+    """
+
+    layout: Layout
+    source: Source
+    written: tuple[int, ...] = ()
+    labels: tuple[Hashable, ...] = ()
+    may_lack_constant: bool = False
+    is_fitted: bool = False

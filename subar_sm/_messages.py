@@ -1,0 +1,39 @@
+"""Helpers for errors and warnings that users read."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from types import FrameType
+
+_MOST_LISTED = 30
+
+
+def caller_frame() -> tuple[FrameType, int]:
+    """The nearest frame outside this package, and how far above the calling function it is."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the user's own line."""
+    warnings.warn(message, category, stacklevel=caller_frame()[1] + 1)
+
+
+def listing(names: Iterable[object]) -> str:
+    quoted = [repr(name) for name in names]
+    hidden = len(quoted) - _MOST_LISTED
+    return ", ".join(quoted[:_MOST_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")
+
+
+def choices(given: object, valid: Collection[str]) -> str:
+    """The valid names, after the nearest one if `given` looks like a slip."""
+    close = difflib.get_close_matches(str(given), valid, n=1)
+    return (f"Did you mean {close[0]!r}? " if close else "") + f"Choose from {listing(valid)}."
+
+
+def check_option(name: str, value: object, valid: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in valid:
+        raise ValueError(f"Unknown {name}={value!r}. {choices(value, valid)}")
