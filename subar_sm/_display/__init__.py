@@ -1,0 +1,1 @@
+"""Tables and plots of plain values. Nothing here knows how they were computed."""

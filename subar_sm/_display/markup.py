@@ -1,0 +1,146 @@
+"""One piece of text in the three output formats. Users' text stays text in each."""
+
+import html
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+from subar_sm._core.arrays import Intervals
+
+# pdfLaTeX knows accented Latin letters, but Greek ones only as mathematics.
+_GREEK = {
+    sign: unicodedata.name(sign).split()[-1].lower().replace("lamda", "lambda")
+    for sign in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
+}
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    # Braces keep [ and * from being read as options of a preceding line break.
+    **{sign: f"{{{sign}}}" for sign in "[]*"},
+    **{s: f"$\\{name.title() if s.isupper() else name}$" for s, name in _GREEK.items()},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    "'": r"\textquotesingle{}",
+    '"': r"\textquotesingle\textquotesingle{}",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "−": "$-$",
+}
+
+
+@dataclass(frozen=True)
+class Markup:
+    text: str
+    latex: str
+    html: str
+
+    def __add__(self, other: "Markup") -> "Markup":
+        return Markup(self.text + other.text, self.latex + other.latex, self.html + other.html)
+
+    def join(self, pieces: Iterable["Markup"]) -> "Markup":
+        pieces = list(pieces)
+        return Markup(
+            self.text.join(piece.text for piece in pieces),
+            self.latex.join(piece.latex for piece in pieces),
+            self.html.join(piece.html for piece in pieces),
+        )
+
+
+def words(text: object) -> Markup:
+    flat = " ".join(str(text).splitlines()).replace("\t", " ")
+    latex = "".join(_LATEX.get(sign, sign) for sign in unicodedata.normalize("NFC", flat))
+    latex = latex.replace("--", "-{}-").replace("--", "-{}-")
+    # Notebooks typeset whatever stands between two dollar signs of one element.
+    return Markup(flat, latex, html.escape(flat).replace("$", "<span>$</span>"))
+
+
+def _math(text: str, latex: str, markup: str) -> Markup:
+    return Markup(text, f"${latex}$", markup)
+
+
+def check_precision(precision: object) -> None:
+    if not isinstance(precision, Integral) or not 0 <= int(precision) <= 15:
+        raise ValueError(f"precision must be a number of decimals from 0 to 15, not {precision!r}.")
+
+
+def _digits(value: float, decimals: int) -> str:
+    """Fixed decimals, with more where needed to show two significant digits."""
+    if value == 0 or math.isinf(value):
+        return f"{value + 0.0:.{decimals}f}"
+    exponent = math.floor(math.log10(abs(value)))
+    if not -5 <= exponent < 7:
+        return f"{value:.{max(decimals - 1, 1)}e}"
+    return f"{value:.{max(decimals, 1 - exponent if exponent < 0 else 0)}f}"
+
+
+def _typeset(digits: str) -> tuple[str, str]:
+    """LaTeX mathematics and HTML for a formatted number."""
+    mantissa, _, power = digits.partition("e")
+    latex, markup = mantissa.replace("inf", r"\infty"), mantissa.replace("inf", "&infin;")
+    if power:
+        latex += rf"\times 10^{{{int(power)}}}"
+        markup += f"&times;10<sup>{int(power)}</sup>"
+    return latex, markup.replace("-", "&minus;")
+
+
+def number(value: float | None, decimals: int) -> Markup:
+    if value is None or math.isnan(value):
+        return words("")
+    digits = _digits(value, decimals)
+    return _math(digits, *_typeset(digits))
+
+
+def pvalue(value: float, decimals: int, *, is_bound: bool = False) -> Markup:
+    if is_bound:
+        if value == 1:
+            return _math("> 0.10", "> 0.10", "&gt; 0.10")
+        return _math(f"<= {value:.2f}", rf"\le {value:.2f}", f"&le; {value:.2f}")
+    if value < 1e-300:
+        return _math("< 1e-300", "< 10^{-300}", "&lt; 10<sup>&minus;300</sup>")
+    return number(value, decimals)
+
+
+def _distinct_digits(edges: Sequence[float], decimals: int) -> list[str]:
+    """Add decimals until endpoints that differ also print differently."""
+    for extra in range(16):
+        digits = [_digits(edge, decimals + extra) for edge in edges]
+        if len(set(digits)) == len(set(edges)):
+            break
+    return digits
+
+
+def intervals(pieces: Intervals, decimals: int) -> Markup:
+    if not pieces:
+        return _math("empty", r"\emptyset", "&empty;")
+    digits = _distinct_digits([edge for piece in pieces for edge in piece], decimals)
+    typeset = []
+    for low, high in zip(digits[::2], digits[1::2], strict=True):
+        left, right = "(" if low == "-inf" else "[", ")" if high == "inf" else "]"
+        (low_latex, low_html), (high_latex, high_html) = _typeset(low), _typeset(high)
+        typeset.append(
+            Markup(
+                f"{left}{low}, {high}{right}",
+                f"{left}{low_latex},\\, {high_latex}{right}",
+                f"{left}{low_html},&nbsp;{high_html}{right}",
+            )
+        )
+    # In LaTeX each piece takes a line, so that a split set does not push a table off the page.
+    union = Markup(" U ", r"$\\${}\cup ", " &cup; ").join(typeset)
+    latex = f"${union.latex}$"
+    if len(pieces) > 1:
+        latex = rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{latex}\end{{tabular}}"
+    return Markup(union.text, latex, union.html)
+
+
+def percent(alpha: float) -> str:
+    """The confidence level that goes with `alpha`."""
+    return f"{100 * (1 - alpha):.12g}%"
+
+
+INDENT = Markup("  ", r"\quad ", "&emsp;")

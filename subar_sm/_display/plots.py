@@ -1,0 +1,145 @@
+"""The p-value curve, the joint region and the forest plot."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from subar_sm._core.arrays import Floats, Intervals
+from subar_sm._display.axes import (
+    LITERAL,
+    WALD_COLOUR,
+    Range,
+    axes_or_new,
+    draw_set,
+    finite_edges,
+    set_range,
+)
+from subar_sm._display.markup import percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LINE_STYLES = ("-", "--", ":", "-.")
+
+
+class Curve(NamedTuple):
+    label: str
+    pieces: Intervals
+    pvalues: Callable[[Floats], Floats]
+
+
+class Point(NamedTuple):
+    """An estimate, and its Wald interval if it has one."""
+
+    method: str
+    value: float
+    wald: Range | None
+
+
+class ForestRow(NamedTuple):
+    label: str
+    pieces: Intervals
+    point: Point | None
+
+
+def _extent(point: Point | None) -> list[float]:
+    values = [] if point is None else [point.value, *(point.wald or ())]
+    return [value for value in values if np.isfinite(value)]
+
+
+def _draw_point(ax: "Axes", point: Point, height: float, *, labelled: bool = True) -> None:
+    if point.wald is not None:
+        draw_set(ax, (point.wald,), height, "Wald interval" * labelled, color=WALD_COLOUR, lw=1.2)
+    ax.plot(point.value, height, "o", color=WALD_COLOUR, ms=4, label="estimate" * labelled)
+
+
+def curve_plot(
+    ax: "Axes | None",
+    curves: Sequence[Curve],
+    point: Point | None,
+    *,
+    name: str,
+    alpha: float,
+    fallback: Range,
+    xlim: Range | None,
+) -> "Axes":
+    """`fallback` widens the range when the sets have too few endpoints to give one."""
+    ax = axes_or_new(ax)
+    sets = [curve.pieces for curve in curves]
+    edges = finite_edges(sets)
+    if xlim is None:
+        xlim = set_range(ax, [*edges, *_extent(point), *(fallback if len(edges) < 2 else ())], sets)
+    ax.set_xlim(xlim)
+    scale = ax.xaxis.get_transform()
+    stops = scale.transform(np.unique(np.clip([*xlim, *edges], min(xlim), max(xlim))))
+    stretches = np.linspace(stops[:-1], stops[1:], 40).ravel()
+    even = np.linspace(stops[0], stops[-1], 300)
+    grid = scale.inverted().transform(np.unique(np.append(even, stretches)))
+
+    for low, high in curves[0].pieces:
+        ax.axvspan(*np.clip([low, high], min(xlim), max(xlim)), color="C0", alpha=0.12, linewidth=0)
+    top = 2 * alpha
+    values = [curve.pvalues(grid) for curve in curves]
+    top = min(max(top, *(float(v.max()) for v in values)), 1.0)
+    step = 0.06 * top
+    for i, (curve, pvalues) in enumerate(zip(curves, values, strict=True)):
+        ax.plot(grid, pvalues, _LINE_STYLES[i % 4], color=f"C{i}", label=curve.label)
+        draw_set(ax, curve.pieces, -step * (i + 1), "", color=f"C{i}", linewidth=3)
+    ax.axhline(alpha, color="black", linewidth=0.8, linestyle="--", label=f"level {alpha:g}")
+    ax.axhline(0, color="0.8", linewidth=0.8, zorder=0)
+    if point is not None:
+        _draw_point(ax, point, -step * (len(curves) + 1))
+    ax.set_ylim(-step * (len(curves) + 1 + (point is not None)), 1.05 * top)
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= 1.05 * top])
+    ax.set_xlabel(name, **LITERAL)
+    ax.set_ylabel("p-value")
+    ax.set_title(f"{percent(alpha)} confidence set", **LITERAL)
+    ax.legend(fontsize="small")
+    return ax
+
+
+def region_plot(
+    ax: "Axes | None",
+    surface: tuple[Floats, Floats, Floats],
+    estimate: Sequence[float],
+    *,
+    names: Sequence[str],
+    alpha: float,
+) -> "Axes":
+    """The surface holds margins, which are positive inside the region."""
+    ax = axes_or_new(ax, 4.8)
+    x, y, margins = surface
+    inside = margins > 0
+    if inside.any():
+        ax.contourf(x, y, margins, levels=[0, margins.max()], colors="C0", alpha=0.25)
+    else:
+        ax.text(0.5, 0.9, "no point of the region here", transform=ax.transAxes, ha="center")
+    if inside.any() and not inside.all():
+        ax.contour(x, y, margins, levels=[0], colors="C0", linewidths=1.5)
+    if estimate:
+        ax.plot(*estimate, "o", color=WALD_COLOUR, markersize=4, label="estimate")
+        ax.legend(fontsize="small")
+    is_cut = inside[[0, -1]].any() or inside[:, [0, -1]].any()
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    ax.set_xlabel(names[0], **LITERAL)
+    ax.set_ylabel(names[1], **LITERAL)
+    remark = " (continues beyond the plot)" if is_cut else ""
+    ax.set_title(f"{percent(alpha)} confidence region{remark}", **LITERAL)
+    return ax
+
+
+def forest(ax: "Axes | None", rows: Sequence[ForestRow], alpha: float) -> "Axes":
+    ax = axes_or_new(ax, 1.4 + 0.55 * len(rows))
+    sets = [row.pieces for row in rows]
+    set_range(ax, [*finite_edges(sets), *(v for row in rows for v in _extent(row.point))], [])
+    ax.axvline(0, color="0.8", linewidth=0.8, zorder=0)
+    for i, row in enumerate(rows):
+        draw_set(ax, row.pieces, i - 0.13, "AR set" * (i == 0), color="C0", linewidth=3)
+        if row.point is not None:
+            _draw_point(ax, row.point, i + 0.13, labelled=i == 0)
+    ax.set_yticks(range(len(rows)), [row.label for row in rows], **LITERAL)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.set_xlabel(f"coefficient, with {percent(alpha)} confidence", **LITERAL)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
+    return ax

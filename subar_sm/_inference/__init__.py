@@ -1,0 +1,1 @@
+"""Tests, sets and diagnostics by name: the layer that users call."""

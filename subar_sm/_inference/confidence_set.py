@@ -1,0 +1,163 @@
+"""The confidence set for one coefficient."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from subar_sm._core.arrays import Floats, Intervals
+from subar_sm._core.inversion import invert
+from subar_sm._display import markup, plots
+from subar_sm._display.markup import words
+from subar_sm._display.table import Table
+from subar_sm._inference.arguments import as_list
+from subar_sm._inference.procedure import PROJECTED, Procedure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_EMPTY = (
+    "An empty set means that every value is rejected: the instruments contradict one another, "
+    "so the model is probably misspecified. It is not a sign of precision."
+)
+_UNBOUNDED = (
+    "An unbounded set means that the instruments are too weak to rule out arbitrarily large "
+    "values. Report it as it is."
+)
+_SPLIT = "The values between the pieces of a set are rejected."
+_SEARCHED = "Found by adaptive search, which is not guaranteed to find every narrow piece."
+
+
+@dataclass(frozen=True, repr=False)
+class ConfidenceSet:
+    """The values of one coefficient that a test does not reject. ``value in cs`` tests one.
+
+    Attributes
+    ----------
+    name : str
+        The coefficient.
+    intervals : tuple of (float, float)
+        The disjoint pieces in rising order, with infinite ends for rays.
+    alpha : float
+        One less the confidence level.
+    is_complete : bool
+        True if the method guarantees that no piece was missed, and False after a search.
+    """
+
+    name: str
+    intervals: Intervals
+    alpha: float
+    is_complete: bool
+    _procedure: Procedure = field(compare=False)
+
+    def __contains__(self, value: float) -> bool:
+        return any(low <= value <= high for low, high in self.intervals)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether every value is rejected."""
+        return not self.intervals
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the set has no ray. The empty set is bounded."""
+        return all(math.isfinite(edge) for piece in self.intervals for edge in piece)
+
+    @property
+    def hull(self) -> tuple[float, float] | None:
+        """The smallest interval that holds the set, or None if the set is empty."""
+        return None if self.is_empty else (self.intervals[0][0], self.intervals[-1][1])
+
+    def pvalues(self, grid: ArrayLike) -> Floats:
+        """The p-values of the inverted test, in the shape of `grid`."""
+        return self._procedure.pvalues(grid)
+
+    def summary(self, *, precision: int = 4) -> Table:
+        """The set, its method, and what its shape means. `precision` counts decimals."""
+        markup.check_precision(precision)
+        procedure = self._procedure
+        label = words(f"{markup.percent(self.alpha)} set for {self.name}")
+        rows = [[label, markup.intervals(self.intervals, precision)]]
+        notes = [
+            procedure.method,
+            nuisance_note(procedure),
+            *procedure.remarks,
+            *shape_notes([self]),
+        ]
+        frame = pd.DataFrame(list(self.intervals), columns=["lower", "upper"], dtype=float)
+        return Table(f"{procedure.family} confidence set", [], [rows], notes, frame)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        conditioning: str | Sequence[str] = (),
+        xlim: tuple[float, float] | None = None,
+    ) -> "Axes":
+        """Plot the p-value curve, with the set shaded and the Wald interval below it.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default, those of a new figure.
+        conditioning : str or sequence of str
+            Other conditionings to overlay.
+        xlim : (float, float), optional
+            By default the range shows every piece. Arrows mark rays.
+        """
+        own = self._procedure
+        others = [c for c in dict.fromkeys(as_list(conditioning)) if c != own.conditioning]
+        sets = [self, *(confidence_set(own.conditioned(other)) for other in others)]
+        curves = [plots.Curve(_label(s._procedure), s.intervals, s.pvalues) for s in sets]
+        return plots.curve_plot(
+            ax,
+            curves,
+            point_of(self),
+            name=self.name,
+            alpha=self.alpha,
+            fallback=own.subspace.chart.neighbourhood,
+            xlim=xlim,
+        )
+
+    def __repr__(self) -> str:
+        pieces = markup.intervals(self.intervals, 4).text
+        return f"<{markup.percent(self.alpha)} confidence set for {self.name}: {pieces}>"
+
+    def __str__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def confidence_set(procedure: Procedure) -> ConfidenceSet:
+    intervals, complete = invert(procedure.spectrum, procedure.decision)
+    return ConfidenceSet(procedure.tested[0], intervals, procedure.alpha, complete, procedure)
+
+
+def _label(procedure: Procedure) -> str:
+    return "projected AR" if procedure.family == PROJECTED else f"AR, {procedure.conditioning}"
+
+
+def point_of(found: ConfidenceSet) -> plots.Point | None:
+    for estimate in found._procedure.estimates:
+        return plots.Point(estimate.method, estimate.value, estimate.wald_interval(found.alpha))
+    return None
+
+
+def nuisance_note(procedure: Procedure) -> str:
+    return f"Nuisance regressors: {', '.join(procedure.nuisance) or 'none'}."
+
+
+def shape_notes(sets: Sequence[ConfidenceSet]) -> list[str]:
+    """What the unusual shapes among `sets` mean."""
+    applies = {
+        _EMPTY: any(s.is_empty for s in sets),
+        _UNBOUNDED: any(not s.is_bounded for s in sets),
+        _SPLIT: any(len(s.intervals) > 1 for s in sets),
+        _SEARCHED: any(not s.is_complete for s in sets),
+    }
+    return [note for note, wanted in applies.items() if wanted]

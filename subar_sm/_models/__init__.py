@@ -1,0 +1,1 @@
+"""linearmodels' IV estimators and results, extended."""

@@ -1,0 +1,161 @@
+"""linearmodels' estimators, fed with columns that this package has parsed and screened."""
+
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from linearmodels import iv
+
+from subar_sm._core.homoskedastic import Homoskedastic
+from subar_sm._core.moments import Moments
+from subar_sm._core.projection import Projection
+from subar_sm._data import linearmodels_bridge as bridge
+from subar_sm._data.formula.design import Design, sample_from_formula
+from subar_sm._data.from_arrays import sample_from_arrays
+from subar_sm._data.sample import Memory, Sample, cluster_groupings
+from subar_sm._data.screening import screen
+from subar_sm._models.results import IVGMMResults, IVResults, OLSResults
+
+_Estimator = TypeVar("_Estimator", bound="_Screened")
+
+
+def _frames(sample: Sample, memory: Memory, moments: Moments) -> list[pd.DataFrame | None]:
+    """Dependent, exog, endog and instruments at full length, with NaN in the rows to drop."""
+    matrix = memory.rows.matrix()
+    matrix[~memory.kept()] = np.nan
+    labels = sample.labels or sample.layout.names
+    edges = np.cumsum(
+        [
+            0,
+            *map(
+                len, (sample.layout.controls, sample.layout.instruments, sample.layout.endogenous)
+            ),
+            1,
+        ]
+    )
+    frames = []
+    for block in (3, 0, 2, 1):
+        kept = [j for j in range(edges[block], edges[block + 1]) if moments.kept[j]]
+        frame = pd.DataFrame(matrix[:, kept], memory.index.labels, [labels[j] for j in kept])
+        frames.append(frame if kept else None)
+    return frames
+
+
+def _liml_kappa(moments: Moments) -> float:
+    subspace = Projection(moments).subspace([])
+    smallest = Homoskedastic(subspace).eigenvalues(np.empty((1, 0)))[0, 0]
+    return 1 + float(smallest) / moments.residual_df
+
+
+class _Screened(bridge.ScaleSafeModel):
+    _design: Design | None = None
+    formula: str
+    notnull: Any
+    exog: Any
+    endog: Any
+
+    def __init__(
+        self,
+        dependent: Any,
+        exog: Any,
+        endog: Any,
+        instruments: Any,
+        *,
+        weights: Any = None,
+        **options: Any,
+    ) -> None:
+        is_parsed = isinstance(dependent, Sample)
+        sample = (
+            dependent
+            if is_parsed
+            else sample_from_arrays(dependent, exog, endog, instruments, weights)
+        )
+        moments, memory = screen(sample).moments, sample.source.in_memory("A fit")
+        layout = moments.layout
+        if not layout.controls and not layout.endogenous:
+            raise ValueError("The model has no regressors. Add at least one.")
+        if len(layout.instruments) < len(layout.endogenous):
+            raise ValueError(
+                "Too few instruments: estimation needs at least as many "
+                f"({len(layout.instruments)}, after dropping any redundant ones) as endogenous "
+                f"regressors ({len(layout.endogenous)}). "
+                "Add instruments, or use ReducedForm, whose tests need only more instruments "
+                "than nuisance regressors."
+            )
+        self._row_index, self._written = memory.index, sample.written
+        self._liml_kappa = _liml_kappa(moments)
+        parent: Any = super()
+        options = self._matched(options, memory.kept()) | {"weights": memory.rows.weights}
+        self._construct(partial(parent.__init__, *_frames(sample, memory, moments), **options))
+
+    @classmethod
+    def from_formula(
+        cls: type[_Estimator], formula: str, data: Any, *, weights: Any = None, **options: Any
+    ) -> _Estimator:
+        """Build the model from a formula such as ``y ~ 1 + c + [x + w ~ z1 + z2]``.
+
+        Parameters
+        ----------
+        formula : str
+            It runs as Python code, so never take one from an untrusted source.
+        data : DataFrame
+            A pandas or polars DataFrame, or a pyarrow Table.
+        weights : str or array_like, optional
+            A column name, or the weights themselves.
+        **options
+            The other arguments of the linearmodels class of the same name.
+        """
+        sample, design = sample_from_formula(formula, data, weights)
+        model = cls(sample, None, None, None, **options)
+        model.formula, model._design = formula, design
+        return model
+
+    def fit(self, **options: Any) -> Any:
+        """Fit as linearmodels does. The results also have the methods of `ReducedForm`.
+
+        ``clusters`` may have a row for every row of the data or for those kept, and after a
+        formula may be one or two column names.
+        """
+        parent: Any = super()
+        results = parent.fit(**self._matched(options, self.notnull))
+        return bridge.recast(results, (OLSResults, IVResults, IVGMMResults))
+
+    def predict(
+        self,
+        params: Any,
+        *,
+        exog: Any = None,
+        endog: Any = None,
+        data: Any = None,
+        eval_env: int = 2,
+    ) -> Any:
+        """Predict as linearmodels does, with `data` coded exactly as the fitted data was."""
+        parent: Any = super()
+        if data is None or self._design is None or exog is not None or endog is not None:
+            return parent.predict(params, exog=exog, endog=endog, data=data, eval_env=eval_env)
+        fitted = [*self.exog.cols, *self.endog.cols]
+        return parent.predict(params, exog=self._design.regressors(data)[fitted])
+
+    def _matched(self, options: dict[str, Any], kept: Any) -> dict[str, Any]:
+        """linearmodels pairs clusters with the kept rows by position, and needs integer codes."""
+        if options.get("clusters") is None:
+            return options
+        groupings = cluster_groupings(options["clusters"], self._row_index, np.asarray(kept))
+        return options | {"clusters": np.column_stack([g.codes for g in groupings]).squeeze()}
+
+
+class IV2SLS(_Screened, iv.IV2SLS):
+    """Two-stage least squares, with the arguments of ``linearmodels.IV2SLS``."""
+
+
+class IVLIML(_Screened, iv.IVLIML):
+    """LIML and k-class estimation, with the arguments of ``linearmodels.IVLIML``."""
+
+
+class IVGMM(_Screened, iv.IVGMM):
+    """Efficient GMM, with the arguments of ``linearmodels.IVGMM``."""
+
+
+class IVGMMCUE(_Screened, bridge.ScaleSafeCue, iv.IVGMMCUE):
+    """Continuously updated GMM, with the arguments of ``linearmodels.IVGMMCUE``."""
