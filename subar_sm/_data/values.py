@@ -71,7 +71,7 @@ class Categories:
     @classmethod
     def of(cls, column: "pd.Series[Any]") -> "Categories":
         if isinstance(column.dtype, pd.CategoricalDtype):
-            return cls(column.cat.codes.to_numpy(np.intp), tuple(column.cat.categories.tolist()))
+            return cls(np.asarray(column.cat.codes, np.intp), tuple(column.cat.categories.tolist()))
         codes, seen = pd.factorize(column)
         found = cls(codes.astype(np.intp, copy=False), tuple(seen.tolist()))
         levels = in_order(found.levels)
