@@ -1,0 +1,1 @@
+"""Studies of size, power and coverage. Run them with ``python -m validation``."""

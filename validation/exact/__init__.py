@@ -1,0 +1,1 @@
+"""Laws of Wishart eigenvalues by numerical integration, independent of the package."""

@@ -1,0 +1,1 @@
+"""Runs simulations, judges claims and writes reports. It knows no econometrics."""
