@@ -1,0 +1,79 @@
+"""P-values and verdicts from their definitions, with no package code."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import optimize, special
+
+_NODES, _WEIGHTS = special.roots_sh_legendre(48)
+# The chi-square density has no mass to speak of beyond this, for the df used here.
+_END_OF_MASS = 160.0
+
+
+def _mass_above(x, kappa, df):
+    """The integral of x**(df/2 - 1) exp(-x/2) sqrt(kappa - x), with x = kappa sin(t)**2."""
+    low, high = (np.arcsin(np.sqrt(np.minimum(v / kappa, 1))) for v in (x, x + _END_OF_MASS))
+    sines = np.sin(low[..., None] + (high - low)[..., None] * _NODES)
+    squares = sines * sines
+    values = np.exp((df - 1) * np.log(sines) - kappa[..., None] / 2 * squares) * (1 - squares)
+    return (high - low) * (values @ _WEIGHTS)
+
+
+def conditional_tail(x, kappa, df):
+    x, kappa = np.broadcast_arrays(x, np.clip(kappa, 1e-30, 1e18))
+    return _mass_above(x, kappa, df) / _mass_above(0.0, kappa, df)
+
+
+@cache
+def table(df, alpha):
+    """GKM's knots: where the quantile, rounded up to a decimal, first takes each value."""
+
+    def excess(kappa, x):
+        return conditional_tail(x, kappa, df) - alpha
+
+    knots = []
+    for tenths in range(1, int(10 * special.chdtri(df, alpha)) + 2):
+        below = (tenths - 1) / 10
+        passed = optimize.brentq(excess, below, 1e9, (below,)) if below else 0.0
+        kappa = max(int(10 * passed), tenths) / 10 + 0.1
+        if excess(kappa, tenths / 10) <= 0:
+            knots.append((kappa, tenths / 10))
+    return np.transpose(knots)
+
+
+@dataclass(frozen=True)
+class Law:
+    """Its methods take ascending eigenvalues, one row for each null."""
+
+    df: int
+    residual_df: int
+    conditioning: str = "second_smallest"
+    rule: str = "continuous"
+    alpha: float = 0.05
+
+    def _kappa(self, eigenvalues):
+        if eigenvalues.shape[1] == 1 or self.conditioning in ("chi2", "f"):
+            return None
+        return eigenvalues[:, 1 if self.conditioning == "second_smallest" else -1]
+
+    def pvalues(self, eigenvalues):
+        statistic, kappa = eigenvalues[:, 0], self._kappa(eigenvalues)
+        if self.conditioning == "f":
+            return special.fdtrc(self.df, self.residual_df, statistic / self.df)
+        pvalues = special.chdtrc(self.df, statistic)
+        if kappa is not None:
+            live = pvalues > 1e-12  # the conditional tail is smaller still
+            tail = conditional_tail(statistic[live], kappa[live], self.df)
+            strict = self.rule == "strict"
+            pvalues[live] = np.minimum(pvalues[live], 1.05 * tail) if strict else tail
+        return pvalues
+
+    def margins(self, eigenvalues):
+        """Positive where the test accepts, and in proportion to the level or critical value."""
+        kappa = self._kappa(eigenvalues)
+        if kappa is None or self.rule != "tabulated":
+            return self.pvalues(eigenvalues) / self.alpha - 1
+        tabulated = np.interp(kappa, *table(self.df, self.alpha))
+        critical = np.minimum(tabulated, special.chdtri(self.df, self.alpha))
+        return np.maximum(1 - eigenvalues[:, 0] / critical, -1)
