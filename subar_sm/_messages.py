@@ -7,12 +7,14 @@ from collections.abc import Collection, Iterable
 from types import FrameType
 
 _MOST_LISTED = 30
+# These stand between the user and us when an inherited or cached method is called.
+_LIBRARIES = ("subar_sm", "linearmodels", "functools")
 
 
 def caller_frame() -> tuple[FrameType, int]:
-    """The nearest frame outside this package, and how far above the calling function it is."""
+    """The user's nearest frame, and how far above the calling function it is."""
     frame, depth = sys._getframe(1), 0
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 

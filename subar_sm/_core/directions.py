@@ -12,8 +12,6 @@ import numpy as np
 from subar_sm._core.arrays import Floats, Ints, transposed, unit_rows
 from subar_sm._core.pencil import whitened
 
-# Keeps V invertible along a direction with no residual, where the objective is infinite.
-_RIDGE = 1e-26
 _NET_SIZES = {1: 1, 2: 64, 3: 256, 4: 1024}
 _LARGEST_NET = 4096
 _MAX_STEPS = 200
@@ -38,6 +36,13 @@ def _net(dimension: int) -> tuple[Floats, Ints]:
     return net, np.array(neighbours)
 
 
+def _with_ridge(covariances: Floats) -> Floats:
+    """Keep V invertible where it vanishes, or where it is singular and rounding tips it over."""
+    diagonal = np.einsum("...ii->...i", covariances)
+    diagonal += 1e-26 + 1e-14 * diagonal.sum(axis=-1, keepdims=True)
+    return covariances
+
+
 def minimum(moments: Floats, blocks: Floats) -> Floats:
     """For stacks of A (k by p) and F (p by p by k by k). Raises LinAlgError on an indefinite V."""
     count, k, p = moments.shape
@@ -45,7 +50,7 @@ def minimum(moments: Floats, blocks: Floats) -> Floats:
     squares = (net[:, :, None] * net[:, None]).reshape(len(net), p * p)
     covariances = (squares @ blocks.reshape(count, p * p, k * k)).reshape(count, len(net), k, k)
     sums = (net @ transposed(moments))[..., None]
-    values = (whitened(covariances + _RIDGE * np.eye(k), sums) ** 2).sum(axis=(2, 3))
+    values = (whitened(_with_ridge(covariances), sums) ** 2).sum(axis=(2, 3))
     lowest: Floats = values.min(axis=1)
     if p == 1 or not count:
         return lowest
@@ -63,7 +68,7 @@ def _expansion(moments: Floats, blocks: Floats, t: Floats) -> tuple[Floats, Floa
     """The objective, half its gradient and half its Hessian."""
     count, k, p = moments.shape
     half_slopes = (t[:, None] @ blocks.reshape(count, p, -1)).reshape(count, p, k * k)
-    covariances = (t[:, None] @ half_slopes).reshape(count, k, k) + _RIDGE * np.eye(k)
+    covariances = _with_ridge((t[:, None] @ half_slopes).reshape(count, k, k))
     np.linalg.cholesky(covariances)  # an indefinite V would make the objective meaningless
     inverse = np.linalg.inv(covariances)
     sums = moments @ t[:, :, None]

@@ -4,7 +4,7 @@ The effect with most levels is removed exactly. Conjugate gradients then solve f
 on a system whose size is their number of levels, not the number of rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +14,7 @@ from subar_sm._core.arrays import Floats, Ints
 from subar_sm._core.moments import ROUNDING, Absorbed
 from subar_sm._core.rows import Grouping
 
-_MAX_ITERATIONS = 100_000
+_ROUNDS, _MAX_ITERATIONS = 6, 100_000
 # Both are relative to a column's length within the largest effect.
 _TARGET, _SOLVER_NOISE = 1e-13, 1e-9
 
@@ -62,12 +62,17 @@ def absorb(values: Floats, effects: Sequence[Grouping], roots: Floats) -> Absorb
             column -= first @ (first.T @ column)
     if others:
         rest = sparse.csr_array(sparse.hstack([_dummies(effect, roots) for effect in others]))
-        noise += _SOLVER_NOISE * _remove_remaining(values, first, rest)
+        remove = _remover(first, rest)
+        for j, column in enumerate(values.T):
+            length = float(np.linalg.norm(column))
+            if length > noise[j]:
+                remove(column, length)
+                noise[j] += _SOLVER_NOISE * length
     return Absorbed(rank_of(effects), noise)
 
 
-def _remove_remaining(values: Floats, first: sparse.csr_array, rest: sparse.csr_array) -> Floats:
-    """Remove `rest` from columns that are already free of `first`. Returns their former lengths."""
+def _remover(first: sparse.csr_array, rest: sparse.csr_array) -> Callable[[Floats, float], None]:
+    """A function that removes `rest`, in place, from a column that is already free of `first`."""
     overlap, products = sparse.csr_array(first.T @ rest), sparse.csr_array(rest.T @ rest)
     diagonal = 1 - (overlap * overlap).sum(axis=0)
     # A level that `first` spans has nothing left to explain.
@@ -76,23 +81,24 @@ def _remove_remaining(values: Floats, first: sparse.csr_array, rest: sparse.csr_
     system = linalg.LinearOperator(
         products.shape, lambda v: live * (products @ v - overlap_t @ (overlap @ v)), dtype=float
     )
-    lengths = np.array([np.linalg.norm(column) for column in values.T])
-    for column, length in zip(values.T, lengths, strict=True):
-        if length == 0:
-            continue
-        solution, _ = linalg.cg(
-            system,
-            live * (rest.T @ column) / length,
-            rtol=0,
-            atol=_TARGET,
-            maxiter=_MAX_ITERATIONS,
-            M=sparse.diags_array(inverse),
+    options = {"atol": _TARGET / 2, "maxiter": _MAX_ITERATIONS, "M": sparse.diags_array(inverse)}
+
+    def remove(column: Floats, length: float) -> None:
+        # The system is singular, and pushing one solve to the rounding floor can diverge. So
+        # each round solves roughly, and convergence is judged on the rows themselves.
+        for _ in range(_ROUNDS):
+            remainder = live * (rest.T @ column) / length
+            if np.linalg.norm(remainder) <= _TARGET:
+                return
+            solution, failed = linalg.cg(system, remainder, rtol=1e-8, **options)
+            if failed:
+                break
+            column -= length * (rest @ solution)
+            column -= first @ (first.T @ column)
+        raise ValueError(
+            "Absorbing the fixed effects did not converge. They are too thinly connected, or the "
+            "weights are too unequal. Keep a well-connected part of the data, or write the "
+            "smaller effects as C() terms."
         )
-        column -= length * (rest @ solution - first @ (overlap @ solution))
-        if not np.linalg.norm(rest.T @ column) <= 1000 * _TARGET * length:
-            raise ValueError(
-                f"Absorbing the fixed effects did not converge in {_MAX_ITERATIONS} iterations. "
-                "They are too thinly connected, or the weights are too unequal. Keep a "
-                "well-connected part of the data, or write the smaller effects as C() terms."
-            )
-    return lengths
+
+    return remove

@@ -24,8 +24,9 @@ class Projected:
         to_z = np.linalg.inv(np.linalg.cholesky(by_instrument))
         blocks = to_z @ scores.blocks @ to_z.T
         by_residual = np.trace(blocks, axis1=2, axis2=3) / subspace.n_instruments
-        check_positive_definite(by_residual)
-        root = np.linalg.cholesky(by_residual)
+        # With very few clusters some other mix of outcomes may have no variance. Any root serves.
+        variances, axes = np.linalg.eigh(by_residual)
+        root = axes * np.sqrt(np.maximum(variances, 1e-8 * variances[-1]))
         to_u = np.linalg.inv(root)
         self._subspace = subspace
         self._blocks = _mixed(blocks, to_u.T[None])[0]

@@ -60,6 +60,12 @@ def column_lengths(matrix: Floats) -> Floats:
     return result
 
 
+def condition_number(matrix: Floats) -> float:
+    """An estimate, once the columns are scaled to one length."""
+    triangle = triangle_of(matrix)
+    return 1 / max(float(lapack.dtrcon(triangle / column_lengths(triangle))[0]), 1e-300)
+
+
 def clearly_independent(triangle: Floats, noise: Floats) -> bool:
     return bool((np.abs(triangle.diagonal()) > _CLEARLY_INDEPENDENT * noise).all())
 

@@ -88,7 +88,9 @@ class RowIndex:
 
     def _names(self, given: Any, what: str) -> list[str] | None:
         names = [given] if isinstance(given, str) else given
-        if not isinstance(names, list | tuple) or not 0 < len(names) < min(self.length, 20):
+        is_list = isinstance(names, list | tuple) and len(names) > 0
+        # A list of text with an entry for each row holds labels, not names.
+        if not is_list or len(names) >= max(min(self.length, 20), 2):
             return None
         if not all(isinstance(name, str) for name in names):
             return None

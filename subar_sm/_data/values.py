@@ -17,7 +17,7 @@ from subar_sm._messages import listing, warn
 Levels = tuple[Hashable, ...]
 
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
-_NUMBER_AS_TEXT = re.compile(r"\s*[-+−(]?[$€£]?\s*[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)?\s*[%€)]?\s*")
+_NUMBER_AS_TEXT = re.compile(r"\s*[-+−($€£ ]*[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)?\s*[%€)]?\s*")
 _MISSING_AS_TEXT = re.compile(r"\s*(\.*|\.[a-z]|-+|\?|n/?a|nan|null|none|missing|#.*)\s*", re.I)
 _MOST_NUMERIC_LEVELS = 99
 

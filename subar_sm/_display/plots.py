@@ -32,7 +32,6 @@ class Curve(NamedTuple):
 class Point(NamedTuple):
     """An estimate, and its Wald interval if it has one."""
 
-    method: str
     value: float
     wald: Range | None
 
@@ -79,9 +78,8 @@ def curve_plot(
 
     for low, high in curves[0].pieces:
         ax.axvspan(*np.clip([low, high], min(xlim), max(xlim)), color="C0", alpha=0.12, linewidth=0)
-    top = 2 * alpha
     values = [curve.pvalues(grid) for curve in curves]
-    top = min(max(top, *(float(v.max()) for v in values)), 1.0)
+    top = min(max(2 * alpha, *(float(v.max()) for v in values)), 1.0)
     step = 0.06 * top
     for i, (curve, pvalues) in enumerate(zip(curves, values, strict=True)):
         ax.plot(grid, pvalues, _LINE_STYLES[i % 4], color=f"C{i}", label=curve.label)

@@ -3,7 +3,8 @@
 import textwrap
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Literal
 
 import pandas as pd
 
@@ -26,7 +27,8 @@ class Table:
     _header: Sequence[Row]
     _sections: Sequence[Sequence[Row]]
     _notes: Sequence[str]
-    _frame: pd.DataFrame = field(compare=False)
+    _frame: pd.DataFrame
+    _alignment: Literal["right", "center"] = "right"
 
     @property
     def _rows(self) -> list[Row]:
@@ -46,7 +48,8 @@ class Table:
 
         def line(row: Row) -> str:
             gaps = [" " * (width - _width(c.text)) for c, width in zip(row, widths, strict=True)]
-            rest = (gap + cell.text for gap, cell in zip(gaps[1:], row[1:], strict=True))
+            cuts = [len(gap) // (2 if self._alignment == "center" else 1) for gap in gaps]
+            _, *rest = (g[:i] + c.text + g[i:] for g, i, c in zip(gaps, cuts, row, strict=True))
             return "  ".join([row[0].text + gaps[0], *rest]).rstrip()
 
         parts = ["\n".join(map(line, rows)) for rows in (self._header, *self._sections) if rows]
@@ -64,7 +67,7 @@ class Table:
         lines = [
             r"\begin{center}\small\setlength{\tabcolsep}{4pt}",
             words(self._title).latex + r"\par\nopagebreak\smallskip",
-            rf"\begin{{tabular}}{{@{{}}l{'r' * (len(self._rows[0]) - 1)}@{{}}}}",
+            rf"\begin{{tabular}}{{@{{}}l{self._alignment[0] * (len(self._rows[0]) - 1)}@{{}}}}",
             r"\toprule",
             "\n\\midrule\n".join(parts),
             r"\bottomrule",
@@ -85,7 +88,11 @@ class Table:
                 cells = []
                 for j, cell in enumerate(row):
                     kind = "th" if tag == "thead" or j == 0 else "td"
-                    style = "text-align:right" if j else "text-align:left;font-weight:normal"
+                    style = (
+                        f"text-align:{self._alignment}"
+                        if j
+                        else "text-align:left;font-weight:normal"
+                    )
                     cells.append(f'<{kind} style="{style};padding:2px 8px">{cell.html}</{kind}>')
                 lines.append(f"<tr>{''.join(cells)}</tr>")
             return "\n".join([*lines, f"</{tag}>"])

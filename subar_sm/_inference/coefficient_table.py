@@ -77,8 +77,7 @@ def coefficient_table(
     notes = [
         f"Each coefficient is tested at {nulls}, with the other endogenous regressors as "
         f"nuisance. {first.nobs} observations.",
-        *dict.fromkeys(finding.procedure.method for finding in every),
-        *dict.fromkeys(remark for finding in every for remark in finding.procedure.remarks),
+        *dict.fromkeys(note for finding in every for note in finding.procedure.notes),
         *shape_notes([finding.found for finding in every]),
     ]
     frame = pd.DataFrame(map(_record, findings), index=[row[0].found.name for row in findings])

@@ -92,10 +92,11 @@ def regression_table(
     facts: dict[str, list[Any]] = {
         "Dependent variable": [c.study.data.moments.layout.dependent for c in columns],
         "Estimator": [_estimator(c) for c in columns],
+        "Standard errors": [c.study.fit.covariance.kind if c.study.fit else "" for c in columns],
         "Instruments": [len(c.study.data.moments.layout.instruments) for c in columns],
         "Observations": [c.study.data.moments.nobs for c in columns],
     }
-    footer = [[words(label), *map(words, values)] for label, values in facts.items()]
+    footer = [[words(label), *map(words, values)] for label, values in facts.items() if any(values)]
     notes = [
         f"Standard errors are in parentheses. Below them is the {markup.percent(sets[0].alpha)} "
         "AR confidence set, with the other endogenous regressors as nuisance.",
@@ -104,7 +105,12 @@ def regression_table(
     ]
     header = [[words(""), *(words(column.label) for column in columns)]]
     return Table(
-        "IV estimates and Anderson-Rubin sets", header, [rows, footer], notes, _frame(columns)
+        "IV estimates and Anderson-Rubin sets",
+        header,
+        [rows, footer],
+        notes,
+        _frame(columns),
+        "center",
     )
 
 
@@ -128,14 +134,14 @@ def _coefficient_rows(name: str, columns: list[_Column], precision: int) -> list
 
 
 def _method_notes(columns: list[_Column]) -> list[str]:
-    """Each note once, led by the columns it is for unless it is for all."""
+    """Each note once, with the columns it is for unless it is for all."""
     users: dict[str, dict[str, None]] = {}
     for column in columns:
         for procedure in (found._procedure for found in column.sets.values()):
-            for note in (procedure.method, *procedure.remarks):
+            for note in procedure.notes:
                 users.setdefault(note, {})[column.label] = None
     return [
-        note if len(labels) == len(columns) else f"{', '.join(labels)}: {note}"
+        note if len(labels) == len(columns) else f"{note[:-1]}, for {', '.join(labels)}."
         for note, labels in users.items()
     ]
 

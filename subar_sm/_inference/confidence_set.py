@@ -81,12 +81,8 @@ class ConfidenceSet:
         procedure = self._procedure
         label = words(f"{markup.percent(self.alpha)} set for {self.name}")
         rows = [[label, markup.intervals(self.intervals, precision)]]
-        notes = [
-            procedure.method,
-            nuisance_note(procedure),
-            *procedure.remarks,
-            *shape_notes([self]),
-        ]
+        nuisance = f"Nuisance regressors: {', '.join(procedure.nuisance) or 'none'}."
+        notes = [nuisance, *procedure.notes, *shape_notes([self])]
         frame = pd.DataFrame(list(self.intervals), columns=["lower", "upper"], dtype=float)
         return Table(f"{procedure.family} confidence set", [], [rows], notes, frame)
 
@@ -144,12 +140,8 @@ def _label(procedure: Procedure) -> str:
 
 def point_of(found: ConfidenceSet) -> plots.Point | None:
     for estimate in found._procedure.estimates:
-        return plots.Point(estimate.method, estimate.value, estimate.wald_interval(found.alpha))
+        return plots.Point(estimate.value, estimate.wald_interval(found.alpha))
     return None
-
-
-def nuisance_note(procedure: Procedure) -> str:
-    return f"Nuisance regressors: {', '.join(procedure.nuisance) or 'none'}."
 
 
 def shape_notes(sets: Sequence[ConfidenceSet]) -> list[str]:

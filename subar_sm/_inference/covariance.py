@@ -15,8 +15,9 @@ from subar_sm._data.fit import Covariance
 from subar_sm._data.screening import Screened
 from subar_sm._messages import check_option
 
-# See "Clustered errors" in docs/validation.md for the simulation behind these.
-_FEW_CLUSTERS, _FEW_CLUSTERS_PER_INSTRUMENT = 50, 20
+# Independent clusters, or stretches of a series. docs/validation.md has the simulations.
+_UNITS_PER_INSTRUMENT = 50
+_RISK = "the test can reject a true null far too often. impose_null=True errs on the safe side."
 
 
 def resolve(
@@ -75,18 +76,21 @@ def sum_scores(
     residual_df = projection.residual_df + impose_null * projection.n_instruments
     if covariance.kind == "clustered":
         return _clustered(data, standardiser, covariance.clusters, residual_df)
+    caution = ""
     if covariance.kind == "kernel":
-        blocks, description = _kernel(data, projection, standardiser, covariance)
+        blocks, description, caution = _kernel(data, projection, standardiser, covariance)
     elif covariance.kind == "robust":
         blocks = scores.fourth_moments(data.sample.source.rows, standardiser)
         description = "heteroskedasticity-robust"
     else:
         blocks, description = scores.homoskedastic_blocks(standardiser), "homoskedastic"
-    return _scores(standardiser, blocks, blocks * (standardiser.nobs / residual_df), description)
+    return _scores(
+        standardiser, blocks, blocks * (standardiser.nobs / residual_df), description, caution
+    )
 
 
 def _scores(
-    standardiser: Standardiser, plain: Floats, debiased: Floats, description: str, caution: str = ""
+    standardiser: Standardiser, plain: Floats, debiased: Floats, description: str, caution: str
 ) -> Scores:
     return Scores(
         scores.ScoreCovariance(plain, standardiser.loadings),
@@ -98,7 +102,7 @@ def _scores(
 
 def _kernel(
     data: Screened, projection: Projection, standardiser: Standardiser, covariance: Covariance
-) -> tuple[Floats, str]:
+) -> tuple[Floats, str, str]:
     rows = data.sample.source.in_memory("A kernel covariance").rows
     z, u = scores.standardised_series(rows, standardiser)
     bandwidth = covariance.bandwidth
@@ -108,7 +112,13 @@ def _kernel(
         bandwidth = max(bridge.automatic_bandwidth(s, covariance.kernel) for s in series if s.any())
     weights = bridge.lag_weights(covariance.kernel, bandwidth, standardiser.nobs)
     description = f"HAC, {covariance.kernel} kernel with bandwidth {bandwidth:g}"
-    return scores.kernel_blocks(z, u, weights), description
+    advised = round(_UNITS_PER_INSTRUMENT * len(z) * (bandwidth + 1))
+    caution = (
+        f"Short series: {standardiser.nobs} rows for {len(z)} instrument(s) at bandwidth "
+        f"{bandwidth:g}. With fewer than {advised}, {_RISK}"
+    )
+    blocks = scores.kernel_blocks(z, u, weights)
+    return blocks, description, caution if standardiser.nobs < advised else ""
 
 
 def _clustered(
@@ -118,10 +128,13 @@ def _clustered(
     groupings = source.groupings(clusters)
     sums = scores.cluster_sums(source.clustered(groupings), standardiser)
     counts = [len(total) for total in sums[:2]]
-    if min(counts) <= k:
+    # A cluster that the controls or fixed effects fit exactly carries no information.
+    sizes = [np.abs(total).max(axis=1) for total in sums[:2]]
+    fewest = min(int((size > 1e-12 * size.max()).sum()) for size in sizes)
+    if fewest <= k:
         raise ValueError(
-            f"There are {min(counts)} clusters for {k} instruments, so the covariance of their "
-            "moments is singular. Use more clusters than instruments."
+            f"There are {fewest} informative clusters for {k} instruments, so the "
+            "covariance of their moments is singular. Use more clusters than instruments."
         )
     if data.effects:
         residual_df += _nested_rank(data.effects, groupings)
@@ -130,17 +143,14 @@ def _clustered(
         sign * scores.clustered_blocks(s, k) for sign, s in zip((1, 1, -1), sums, strict=False)
     ]
     factors = [len(s) / (len(s) - 1) * (nobs - 1) / residual_df for s in sums]
-    advised = max(_FEW_CLUSTERS, _FEW_CLUSTERS_PER_INSTRUMENT * k)
-    caution = (
-        f"Few clusters: {min(counts)} for {k} instrument(s). With fewer than {advised}, the test "
-        "can reject a true null far too often. impose_null=True errs on the safe side."
-    )
+    advised = _UNITS_PER_INSTRUMENT * k
+    caution = f"Few clusters: {fewest} for {k} instrument(s). With fewer than {advised}, {_RISK}"
     return _scores(
         standardiser,
         np.sum(terms, axis=0),
         np.tensordot(factors, terms, 1),
         f"clustered, {' by '.join(map(str, counts))} clusters",
-        caution if min(counts) < advised else "",
+        caution if fewest < advised else "",
     )
 
 

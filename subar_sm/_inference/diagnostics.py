@@ -10,7 +10,6 @@ from subar_sm._display import markup
 from subar_sm._display.markup import number, words
 from subar_sm._display.table import Table
 from subar_sm._inference.study import Study
-from subar_sm._messages import warn
 
 _READING = (
     "A large first-stage F does not show that a coefficient is identified: the instruments must "
@@ -27,8 +26,6 @@ def diagnostics_table(study: Study, covariance: Covariance, precision: int) -> T
     if not m or not k:
         raise ValueError("Diagnostics need an endogenous regressor and an instrument.")
     chosen = study.scores((), covariance)
-    if chosen.caution:
-        warn(chosen.caution)
     homoskedastic, scores = study.scores((), Covariance("unadjusted")).debiased, chosen.debiased
 
     # Each entry is a Wald statistic and what it is divided by to give an F.
@@ -68,6 +65,8 @@ def diagnostics_table(study: Study, covariance: Covariance, precision: int) -> T
         f"Errors: {chosen.description}. Cragg-Donald always assumes homoskedasticity.",
         _READING,
     ]
+    if chosen.caution:
+        notes.append("The covariance rests on few independent units, so F may be overstated.")
     if k < m:
         notes.append(f"With {k} instruments for {m} regressors, the model is not identified.")
     header = [[words(heading) for heading in ("", "F", "Wald", "df", "p-value")]]

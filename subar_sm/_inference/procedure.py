@@ -16,6 +16,10 @@ from subar_sm._inference.arguments import level, points
 from subar_sm._messages import check_option
 
 SUBVECTOR, PROJECTED = "Subvector Anderson-Rubin", "Projected Anderson-Rubin"
+_SOURCES = {
+    "second_smallest": " (Hoekstra and Windmeijer, 2026)",
+    "largest": " (Guggenberger, Kleibergen and Mavroeidis, 2019)",
+}
 
 
 @dataclass(frozen=True)
@@ -91,12 +95,11 @@ class Procedure:
         return f"given the {which} eigenvalue, {self.critical_values}"
 
     @property
-    def method(self) -> str:
-        """A sentence that names the method, for the notes of a table."""
-        source = {
-            "second_smallest": " (Hoekstra and Windmeijer, 2026)",
-            "largest": " (Guggenberger, Kleibergen and Mavroeidis, 2019)",
-        }.get(self.conditioning if self.decision.is_conditional else "", "")
+    def notes(self) -> tuple[str, ...]:
+        """Sentences that name the method. A table of several tests prints each only once."""
+        source = _SOURCES[self.conditioning] if self.decision.is_conditional else ""
         return (
-            f"{self.family} test. Errors: {self.errors}. Critical values: {self.reference}{source}."
+            f"{self.family} test; errors: {self.errors}.",
+            f"Critical values: {self.reference}{source}.",
+            *self.remarks,
         )

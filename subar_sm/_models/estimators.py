@@ -1,7 +1,7 @@
 """linearmodels' estimators, fed with columns that this package has parsed and screened."""
 
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -10,14 +10,19 @@ from linearmodels import iv
 from subar_sm._core.homoskedastic import Homoskedastic
 from subar_sm._core.moments import Moments
 from subar_sm._core.projection import Projection
+from subar_sm._core.triangular import condition_number
 from subar_sm._data import linearmodels_bridge as bridge
 from subar_sm._data.formula.design import Design, sample_from_formula
 from subar_sm._data.from_arrays import sample_from_arrays
 from subar_sm._data.sample import Memory, Sample, cluster_groupings
 from subar_sm._data.screening import screen
+from subar_sm._messages import warn
 from subar_sm._models.results import IVGMMResults, IVResults, OLSResults
 
-_Estimator = TypeVar("_Estimator", bound="_Screened")
+_Estimator = TypeVar("_Estimator", bound="_Screened[Any]")
+_Results = TypeVar("_Results")
+# linearmodels solves normal equations, which keep about three digits at this condition number.
+_WORST_CONDITION = 3e6
 
 
 def _frames(sample: Sample, memory: Memory, moments: Moments) -> list[pd.DataFrame | None]:
@@ -48,7 +53,29 @@ def _liml_kappa(moments: Moments) -> float:
     return 1 + float(smallest) / moments.residual_df
 
 
-class _Screened(bridge.ScaleSafeModel):
+def _check_estimable(moments: Moments) -> None:
+    layout = moments.layout
+    if not layout.controls and not layout.endogenous:
+        raise ValueError("The model has no regressors. Add at least one.")
+    if len(layout.instruments) < len(layout.endogenous):
+        raise ValueError(
+            "Too few instruments: estimation needs at least as many "
+            f"({len(layout.instruments)}, after dropping any redundant ones) as endogenous "
+            f"regressors ({len(layout.endogenous)}). "
+            "Add instruments, or use ReducedForm, whose tests need only more instruments "
+            "than nuisance regressors."
+        )
+    regressors = [*range(len(layout.controls)), *range(moments.n_exogenous, len(layout.names) - 1)]
+    blocks = moments.triangle[:, regressors], moments.triangle[:, : moments.n_exogenous]
+    if (worst := max(map(condition_number, blocks))) > _WORST_CONDITION:
+        warn(
+            f"The columns are nearly collinear (condition number {worst:.0e}), so linearmodels' "
+            "estimates and standard errors may be inaccurate. The AR tests and sets are not "
+            "affected. Centre variables such as calendar years before taking powers."
+        )
+
+
+class _Screened(bridge.ScaleSafeModel, Generic[_Results]):
     _design: Design | None = None
     formula: str
     notnull: Any
@@ -72,17 +99,7 @@ class _Screened(bridge.ScaleSafeModel):
             else sample_from_arrays(dependent, exog, endog, instruments, weights)
         )
         moments, memory = screen(sample).moments, sample.source.in_memory("A fit")
-        layout = moments.layout
-        if not layout.controls and not layout.endogenous:
-            raise ValueError("The model has no regressors. Add at least one.")
-        if len(layout.instruments) < len(layout.endogenous):
-            raise ValueError(
-                "Too few instruments: estimation needs at least as many "
-                f"({len(layout.instruments)}, after dropping any redundant ones) as endogenous "
-                f"regressors ({len(layout.endogenous)}). "
-                "Add instruments, or use ReducedForm, whose tests need only more instruments "
-                "than nuisance regressors."
-            )
+        _check_estimable(moments)
         self._row_index, self._written = memory.index, sample.written
         self._liml_kappa = _liml_kappa(moments)
         parent: Any = super()
@@ -111,7 +128,7 @@ class _Screened(bridge.ScaleSafeModel):
         model.formula, model._design = formula, design
         return model
 
-    def fit(self, **options: Any) -> Any:
+    def fit(self, **options: Any) -> _Results:
         """Fit as linearmodels does. The results also have the methods of `ReducedForm`.
 
         ``clusters`` may have a row for every row of the data or for those kept, and after a
@@ -119,7 +136,7 @@ class _Screened(bridge.ScaleSafeModel):
         """
         parent: Any = super()
         results = parent.fit(**self._matched(options, self.notnull))
-        return bridge.recast(results, (OLSResults, IVResults, IVGMMResults))
+        return cast(_Results, bridge.recast(results, (OLSResults, IVResults, IVGMMResults)))
 
     def predict(
         self,
@@ -145,17 +162,17 @@ class _Screened(bridge.ScaleSafeModel):
         return options | {"clusters": np.column_stack([g.codes for g in groupings]).squeeze()}
 
 
-class IV2SLS(_Screened, iv.IV2SLS):
+class IV2SLS(_Screened[IVResults], iv.IV2SLS):
     """Two-stage least squares, with the arguments of ``linearmodels.IV2SLS``."""
 
 
-class IVLIML(_Screened, iv.IVLIML):
+class IVLIML(_Screened[IVResults], iv.IVLIML):
     """LIML and k-class estimation, with the arguments of ``linearmodels.IVLIML``."""
 
 
-class IVGMM(_Screened, iv.IVGMM):
+class IVGMM(_Screened[IVGMMResults], iv.IVGMM):
     """Efficient GMM, with the arguments of ``linearmodels.IVGMM``."""
 
 
-class IVGMMCUE(_Screened, bridge.ScaleSafeCue, iv.IVGMMCUE):
+class IVGMMCUE(_Screened[IVGMMResults], bridge.ScaleSafeCue, iv.IVGMMCUE):
     """Continuously updated GMM, with the arguments of ``linearmodels.IVGMMCUE``."""

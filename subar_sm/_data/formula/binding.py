@@ -8,6 +8,7 @@ import unicodedata
 from collections import ChainMap
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -17,7 +18,7 @@ from subar_sm._messages import caller_frame, choices
 
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Pow, ast.USub)
 _MAY_OVERFLOW = {"square", "power", "pow", "multiply", "mul", "prod", "cumprod"}
-_HANDLES_MISSING = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
+_FINDS_MISSING = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite"}
 
 
 def caller_variables() -> Mapping[str, Any]:
@@ -50,10 +51,7 @@ def _restore(values: dict[str, Any], modules: dict[str, str]) -> Variables:
 
 @dataclass
 class Factor:
-    """A factor's code, rewritten over the symbols in `columns`, `variables` and `learners`.
-
-    `compared` holds the columns inside a comparison, which would turn a NaN into False.
-    """
+    """A factor's code, rewritten over the symbols in `columns`, `variables` and `learners`."""
 
     name: str
     place: Place
@@ -61,7 +59,7 @@ class Factor:
     columns: dict[str, str] = field(default_factory=dict)
     variables: set[str] = field(default_factory=set)
     learners: dict[str, Learner] = field(default_factory=dict)
-    compared: set[str] = field(default_factory=set)
+    handles_missing: bool = False
 
 
 def bind(
@@ -88,13 +86,16 @@ def bind(
             "and put a name with spaces or signs in backticks."
         ) from None
     factor.source = ast.unparse(_Binder(factor, formula, columns, caller, used).visit(tree.body))
-    if _HANDLES_MISSING & {getattr(node, "attr", None) for node in ast.walk(tree)}:
-        factor.compared.clear()
+    factor.handles_missing = any(getattr(n, "attr", "") in _FINDS_MISSING for n in ast.walk(tree))
     return factor
 
 
-def _as_float(node: ast.expr) -> ast.expr:
-    return ast.Call(ast.Name("_as_float"), [node], [])
+def _through(helper: str, node: ast.expr) -> ast.expr:
+    """Pass a value through one of the evaluator's helpers."""
+    return ast.Call(ast.Name(helper), [node], [])
+
+
+_as_float = partial(_through, "_as_float")
 
 
 class _Binder(ast.NodeTransformer):
@@ -156,17 +157,15 @@ class _Binder(ast.NodeTransformer):
         )
 
     def visit_Compare(self, node: ast.Compare) -> ast.AST:
-        bound = self.generic_visit(node)
-        for side in (node.left, *node.comparators):
-            inner = list(ast.walk(side))
-            # A method such as shift() may take its values from other rows.
-            if not any(
-                isinstance(n, ast.Attribute) and ast.unparse(n.value) != "np" for n in inner
-            ):
-                self.factor.compared |= {n.id for n in inner if isinstance(n, ast.Name)}
-        return bound
+        self.generic_visit(node)
+        node.left, *node.comparators = (
+            _through("_compared", n) for n in (node.left, *node.comparators)
+        )
+        return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        if isinstance(node.op, ast.BitXor) and isinstance(node.right, ast.Constant):
+            raise self.factor.place.error("Write powers with **. In Python, ^ is exclusive or.")
         self.generic_visit(node)
         if isinstance(node.op, _ARITHMETIC):  # integers overflow, and True + True is True
             node.left, node.right = _as_float(node.left), _as_float(node.right)
@@ -191,7 +190,7 @@ class _Binder(ast.NodeTransformer):
         if isinstance(node.func, ast.Attribute) and node.func.attr in _MAY_OVERFLOW:
             node.func.value, node.args = _as_float(node.func.value), list(map(_as_float, node.args))
         if kind := getattr(function, "__patsy_stateful_transform__", None):
-            node.args = [ast.Call(ast.Name("_aligned"), [argument], []) for argument in node.args]
+            node.args = [_through("_aligned", argument) for argument in node.args]
             node.func = ast.Name("_arguments")
             symbol = f"_learner{len(self.factor.learners)}"
             self.factor.learners[symbol] = Learner(kind, ast.unparse(node))

@@ -78,6 +78,8 @@ class Design:
                     raise factor.place.error(f"Cannot evaluate {factor.name}: {error}") from error
 
     def evaluate(self, frame: Frame, weights: Any, also_needed: Iterable[Bools] = ()) -> Evaluated:
+        if not len(frame):
+            return Evaluated({}, None, np.zeros(0, dtype=bool))
         evaluator = Evaluator(frame, self.variables)
         values = {code: evaluator.value(factor) for code, factor in self.factors.items()}
         row_weights = RowIndex.of(frame).weights(weights)

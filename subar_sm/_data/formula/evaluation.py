@@ -50,6 +50,7 @@ class Evaluator:
     def __init__(self, frame: Frame, variables: Mapping[str, Any]) -> None:
         self._frame, self._variables, self._index = frame, variables, RowIndex.of(frame)
         self._columns: dict[str, pd.Series[Any]] = {}
+        self._hidden_gaps = np.zeros(len(frame), dtype=bool)
 
     def _column(self, name: str) -> "pd.Series[Any]":
         if name not in self._columns:
@@ -72,12 +73,19 @@ class Evaluator:
     def _labels(self) -> "pd.Index[Any]":
         return pd.RangeIndex(len(self._frame)) if self._frame.index is None else self._frame.index
 
+    def _compared(self, operand: Any) -> Any:
+        """A comparison turns NaN into False, so note the rows where that would hide a gap."""
+        if isinstance(operand, pd.Series | np.ndarray) and operand.shape == (len(self._frame),):
+            self._hidden_gaps |= np.asarray(pd.isna(self._index.align(operand, "a comparison")))
+        return operand
+
     def run(self, factor: Factor, source: str) -> Any:
         """Evaluate code that was bound for `factor`."""
         try:
             scope = {
                 **_HELPERS,
                 **factor.learners,
+                "_compared": self._compared,
                 **{name: self._variable(name) for name in factor.variables},
                 **{symbol: self._column(name) for symbol, name in factor.columns.items()},
                 "_aligned": lambda v: (
@@ -89,23 +97,22 @@ class Evaluator:
         except Exception as error:
             text = [n for n in factor.columns.values() if n in self._columns]
             text = [name for name in text if not is_numeric(self._columns[name])]
+            reason = str(error).rstrip(".")
             hint = f" Not stored as numbers: {listing(text)}." if text else ""
-            hint += " Write powers with **, not ^." if "^" in factor.name else ""
-            raise factor.place.error(f"Cannot evaluate {factor.name}: {error}.{hint}") from error
+            raise factor.place.error(f"Cannot evaluate {factor.name}: {reason}.{hint}") from error
 
     def value(self, factor: Factor) -> Value:
+        self._hidden_gaps[:] = False
         result = self.run(factor, factor.source)
         try:
             value = self._interpreted(result, repr(factor.name))
         except (ValueError, TypeError) as error:
             raise factor.place.error(str(error)) from None
-        for symbol in factor.compared & factor.columns.keys():
-            gaps = self._column(factor.columns[symbol]).isna().to_numpy()
-            if isinstance(value, Categories):
-                value = replace(value, codes=np.where(gaps, -1, value.codes))
-            else:
-                value[gaps] = np.nan
-        return value
+        if factor.handles_missing or not self._hidden_gaps.any():
+            return value
+        if isinstance(value, Categories):
+            return replace(value, codes=np.where(self._hidden_gaps, -1, value.codes))
+        return np.where(self._hidden_gaps[:, None], np.nan, value)
 
     def _interpreted(self, result: Any, name: str) -> Value:
         if isinstance(result, Declared):

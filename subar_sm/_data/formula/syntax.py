@@ -120,7 +120,7 @@ class _Scanner:
         stretch = self.text[start:end]
         if not stretch.strip():
             raise self.fail(f"The formula has no {what} here. {_SHAPE}", max(start - 1, 0), end)
-        prefix = "1 + " if constant else "0 + "
+        prefix = "~ " if constant else "0 + "
 
         def place(origin: Any) -> Place:
             if origin is None:
