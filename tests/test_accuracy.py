@@ -1,0 +1,78 @@
+"""Badly scaled and badly conditioned columns."""
+
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from subar_sm import IV2SLS, IVGMM, IVGMMCUE, IVLIML, ReducedForm
+from tests.examples import FORMULA, arrays, assert_same_test, simulated
+
+SCALES = {"y": 1e14, "c": 1e-12, "x": 1e-12, "w": 1e14, "v": 1e-3, "z1": 1e14, "z2": 1e-12}
+
+
+def rescaled(data):
+    return data.assign(**{name: data[name] * scale for name, scale in SCALES.items()})
+
+
+@pytest.mark.parametrize("estimator", [IV2SLS, IVLIML, IVGMM, IVGMMCUE])
+def test_scales_change_neither_estimates_nor_tests(data, estimator):
+    plain, scaled = (estimator.from_formula(FORMULA, d).fit() for d in (data, rescaled(data)))
+    units = np.array([SCALES["y"] / SCALES.get(name, 1) for name in plain.params.index])
+    tolerance = 1e-4 if estimator is IVGMMCUE else 1e-9
+    assert_allclose(scaled.params / units, plain.params, rtol=tolerance)
+    assert_allclose(scaled.std_errors / units, plain.std_errors, rtol=tolerance)
+    for robust in ("homoskedastic", "akp_invariant"):
+        sets = [fit.subvector_conf_set(robust=robust).intervals for fit in (plain, scaled)]
+        assert_allclose(np.array(sets[1]) / 1e26, sets[0], rtol=1e-9)
+    assert_allclose(scaled.projected_ar(3e25).statistic, plain.projected_ar(0.3).statistic)
+    assert_allclose(*(fit.weak_iv_diagnostics().to_frame() for fit in (plain, scaled)), rtol=1e-8)
+
+
+def exact_eigenvalues(y, controls, nuisance, z):
+    with mpmath.workdps(60):
+        columns = mpmath.matrix(np.column_stack([controls, z, y, nuisance]).tolist())
+        lower = mpmath.cholesky(columns.T * columns)
+        c, k = controls.shape[1], z.shape[1]
+        ratio = lower[c + k :, c + k :] ** -1 * lower[c + k :, c : c + k]
+        values = mpmath.eigsy(ratio * ratio.T, eigvals_only=True) * (len(y) - c - k)
+        return np.array([float(value) for value in values])[::-1]
+
+
+def test_controls_with_condition_number_1e10():
+    """A QR errs by about the condition number times 1e-16. Normal equations lose everything."""
+    errors, qr_errors = [], []
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        y, _, endog, z = arrays(simulated(1500, seed))
+        left, right = (np.linalg.qr(rng.standard_normal((n, 4)))[0] for n in (1500, 4))
+        controls = left * np.logspace(0, -10, 4) @ right
+        y = y + 20 * left[:, 3]
+        expected = exact_eigenvalues(y, controls, endog[:, 1:], z)
+        found = ReducedForm(y, controls, endog, z).subvector_ar(0).eigenvalues
+        r = np.linalg.qr(np.column_stack([controls, z, y, endog[:, 1:]]), mode="r")
+        by_qr = np.linalg.svd(r[4:9, 9:] @ np.linalg.inv(r[9:, 9:]))[1] ** 2 * (1500 - 9)
+        errors.append(np.abs(found / expected - 1).max())
+        qr_errors.append(np.abs(by_qr / expected - 1).max())
+    assert max(errors) < min(1e-6, 10 * max(qr_errors))
+
+
+def test_a_quartic_in_calendar_years_is_not_taken_for_collinear(data):
+    data["t"] = np.random.default_rng(0).integers(1990, 2021, len(data))
+    terms = " + ".join(f"I((t - origin)**{power})" for power in range(1, 5))
+    models = [
+        ReducedForm.from_formula(f"{FORMULA} + {terms.replace('origin', origin)}", data)
+        for origin in ("0", "2005")
+    ]
+    assert_same_test(*models, rtol=1e-5)
+    with pytest.warns(UserWarning, match="estimates and standard errors may be inaccurate"):
+        IV2SLS.from_formula(f"{FORMULA} + {terms.replace('origin', '0')}", data)
+
+
+def test_collinearity_is_found_through_cancellation_in_many_rows():
+    data, rng = simulated(150_000), np.random.default_rng(1)
+    data["year"], data["age"] = rng.integers(2000, 2003, len(data)), rng.random(len(data))
+    data["cohort"] = data.year - data.age
+    with pytest.warns(UserWarning, match="redundant.*: 'age'"):
+        model = ReducedForm.from_formula(f"{FORMULA} + year + cohort + age", data)
+    assert_same_test(model, ReducedForm.from_formula(f"{FORMULA} + year + age", data))

@@ -1,0 +1,116 @@
+import linearmodels
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+
+from subar_sm import IV2SLS, ReducedForm
+from tests import oracles
+from tests.examples import FORMULA, INSTRUMENTS, arrays, simulated
+
+
+@pytest.mark.parametrize("kind", ["unadjusted", "robust", "clustered"])
+def test_against_regressions_run_by_linearmodels(data, kind):
+    covariance = {"cov_type": kind} | ({"clusters": data.firm} if kind == "clustered" else {})
+    fit = IV2SLS.from_formula(FORMULA, data).fit(**covariance)
+    table = fit.weak_iv_diagnostics().to_frame()
+
+    def wald(outcome):
+        ols = linearmodels.IV2SLS(outcome, data[["one", "c", *INSTRUMENTS]], None, None)
+        return ols.fit(debiased=True, **covariance).wald_test(np.eye(7)[2:]).stat
+
+    for name in "xwv":
+        others = data[[other for other in "xwv" if other != name]]
+        left = linearmodels.IV2SLS(data[name], data[["one", "c"]], others, data[INSTRUMENTS])
+        assert table.f["First stage", name] == pytest.approx(wald(data[name]) / 5)
+        assert table.f["Sanderson-Windmeijer", name] == pytest.approx(wald(left.fit().resids) / 3)
+    if not hasattr(fit.first_stage, "kleibergen_paap_f"):
+        pytest.skip("linearmodels has the rank statistics from 7.1")
+    assert table.f["Cragg-Donald", ""] == pytest.approx(fit.first_stage.cragg_donald_f)
+    assert table.f["Kleibergen-Paap", ""] == pytest.approx(fit.first_stage.kleibergen_paap_f)
+
+
+def test_equal_first_stages_are_exposed():
+    data, rng = simulated(2000), np.random.default_rng(1)
+    for name in "xw":
+        data[name] = data.z1 + 0.5 * data.z2 + 0.8 * rng.standard_normal(2000)
+    table = ReducedForm.from_formula("y ~ 1 + [x + w ~ z1 + z2]", data).weak_iv_diagnostics()
+    f = table.to_frame().f
+    assert (f["First stage"] > 900).all()
+    assert (f.drop("First stage") < 4).all()
+
+
+def test_singular_covariance_on_card(card_fit):
+    model = card_fit.model
+    endog, z = (
+        oracles.residual(b.ndarray, model.exog.ndarray) for b in (model.endog, model.instruments)
+    )
+    unexplained = oracles.residual(endog, z)
+    share = linalg.eigvalsh(unexplained.T @ unexplained, endog.T @ endog)[-1]
+    f = card_fit.weak_iv_diagnostics().to_frame().f
+    assert f["Cragg-Donald", ""] == pytest.approx((1 / share - 1) * (3010 - 17) / 4)
+    assert np.isfinite(f).all()
+
+
+def test_fewer_instruments_than_regressors(data):
+    table = ReducedForm.from_formula("y ~ 1 + [x + w ~ z1]", data).weak_iv_diagnostics()
+    assert list(table.to_frame().index) == [("First stage", "x"), ("First stage", "w")]
+    assert "not identified" in " ".join(str(table).split())
+
+
+def kronecker_by_definition(outcomes, z, controls):
+    """With the duplicate entries left in, and a generalised inverse in their place."""
+    z = oracles.residual(z, controls)
+    u = oracles.residual(oracles.residual(outcomes, controls), z)
+    a, b = (
+        np.einsum("ni,nj->nij", q, q).reshape(len(q), -1)
+        for q in (np.linalg.qr(v)[0] for v in (u, z))
+    )
+    left, _, right = np.linalg.svd(a.T @ b)
+    scores = np.einsum("ni,nj->nij", a @ left[:, 1:], b @ right[1:].T).reshape(len(a), -1)
+    total, centred = scores.sum(axis=0), scores - scores.mean(axis=0)
+    return total @ np.linalg.pinv(centred.T @ centred, 1e-10) @ total
+
+
+@pytest.mark.filterwarnings("ignore:The Kronecker test is not to be trusted")
+def test_kronecker_statistic_matches_its_definition():
+    y, controls, endog, z = arrays(simulated(3000))
+    model = ReducedForm(y, controls, endog, z[:, :3])
+    at_null, for_all = model.kronecker_test(0.4), model.kronecker_test()
+    assert (at_null.df, for_all.df) == (5 * 5, 9 * 5)
+    restricted = np.column_stack([y - 0.4 * endog[:, 0], endog[:, 1:]])
+    expected = [
+        kronecker_by_definition(o, z[:, :3], controls) for o in (restricted, np.c_[y, endog])
+    ]
+    assert_allclose([at_null.statistic, for_all.statistic], expected, rtol=1e-8)
+
+
+def test_kronecker_test_tells_the_structures_apart():
+    data, rng = simulated(20_000), np.random.default_rng(2)
+    errors, spread = rng.standard_normal((2, len(data))), np.sqrt(0.5 + data.z1**2)
+    formula, x = "y ~ 1 + [x ~ z1 + z2]", data.z1 + errors[0] * spread
+    assert (
+        ReducedForm.from_formula(formula, data.assign(x=x, y=errors[1] * spread))
+        .kronecker_test()
+        .pvalue
+        > 0.01
+    )
+    assert (
+        ReducedForm.from_formula(formula, data.assign(x=x, y=errors[1])).kronecker_test().pvalue
+        < 1e-10
+    )
+
+
+def test_kronecker_degrees_of_freedom():
+    data = simulated(5000)
+    # Four groups give four distinct values of zz', so three restrictions in place of five.
+    assert ReducedForm.from_formula("y ~ 1 + [x ~ C(h)]", data).kronecker_test().df == 2 * 3
+    trivial = ReducedForm.from_formula("y ~ 1 + [x ~ z1]", data).kronecker_test()
+    assert (trivial.statistic, trivial.pvalue, trivial.df) == (0, 1, 0)
+
+
+def test_kronecker_test_in_small_samples(data):
+    with pytest.warns(UserWarning, match="not to be trusted"):
+        assert not ReducedForm.from_formula(FORMULA, data).kronecker_test(0).is_reliable
+    with pytest.raises(ValueError, match="126 restrictions"):
+        ReducedForm.from_formula(FORMULA, data.head(200)).kronecker_test()

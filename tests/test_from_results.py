@@ -1,0 +1,64 @@
+import linearmodels
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from statsmodels.sandbox.regression.gmm import IV2SLS as StatsmodelsIV
+
+import subar_sm
+from subar_sm import ReducedForm
+from tests.examples import CARD_CONTROLS, FORMULA, INSTRUMENTS, arrays, assert_same_test
+
+
+@pytest.mark.parametrize("name", ["IV2SLS", "IVLIML", "IVGMM", "IVGMMCUE"])
+def test_plain_linearmodels(data, name):
+    estimator, expected = getattr(linearmodels, name), ReducedForm(*arrays(data), weights=data.wt)
+    for model in (
+        estimator.from_formula(FORMULA, data, weights=data.wt),
+        estimator(*arrays(data), weights=data.wt.to_numpy()),
+    ):
+        fit = model.fit()
+        assert_same_test(ReducedForm.from_results(fit), expected)
+        test = subar_sm.subvector_ar(fit, 0.2, "largest", "akp", alpha=0.1)
+        assert test.pvalue == pytest.approx(expected.subvector_ar(0.2, "largest", "akp").pvalue)
+        table = ReducedForm.from_results(fit).subvector_summary().to_frame()
+        assert_allclose(table[["wald_lower", "wald_upper"]], fit.conf_int()[2:])
+
+
+@pytest.mark.filterwarnings("ignore::linearmodels.shared.exceptions.MissingValueWarning")
+def test_plain_linearmodels_with_dropped_rows(data):
+    data.loc[[3, 50], "x"] = np.nan
+    fit = linearmodels.IV2SLS(
+        data.y, data[["one", "c"]], data[list("xwv")], data[INSTRUMENTS]
+    ).fit()
+    found = ReducedForm.from_results(fit).projected_ar(0, clusters=data.firm[::-1])
+    expected = ReducedForm.from_formula(FORMULA, data.dropna()).projected_ar(0, clusters="firm")
+    assert found.statistic == pytest.approx(expected.statistic)
+
+
+@pytest.mark.parametrize("labelled", [True, False])
+def test_statsmodels_in_any_column_order(data, labelled):
+    regressors = data[["x", "c", "w", "one", "v"]]
+    instruments = data[["z1", "one", "z2", "z3", "c", "z4", "z5"]].assign(c=2 * data.c + 1)
+    blocks = [b if labelled else b.to_numpy() for b in (data.y, regressors, instruments)]
+    fit = StatsmodelsIV(*blocks).fit()
+    model = ReducedForm.from_results(fit)
+    assert_same_test(model, ReducedForm(*arrays(data)))
+    table = model.subvector_summary().to_frame()
+    assert list(table.index) == (["x", "w", "v"] if labelled else ["x1", "x3", "x4"])
+    assert_allclose(table[["wald_lower", "wald_upper"]], np.asarray(fit.conf_int())[::2])
+
+
+def test_statsmodels_on_card(card):
+    controls = sm.add_constant(card[CARD_CONTROLS.split(" + ")])
+    regressors = controls.join(card[["educ", "exper", "expersq"]])
+    instruments = card[["nearc4", "nearc2", "age"]].assign(square=card.age**2).join(controls)
+    test = subar_sm.subvector_ar(StatsmodelsIV(card.lwage, regressors, instruments).fit(), 0)
+    assert test.pvalue == pytest.approx(0.00611568, abs=5e-9)
+
+
+def test_other_results_are_refused(data):
+    unfitted = linearmodels.IV2SLS(*arrays(data))
+    for wrong in (sm.OLS(data.y, data.x).fit(), unfitted, data, None):
+        with pytest.raises(TypeError, match=r"Accepted are the results of fit\(\)"):
+            subar_sm.subvector_ar(wrong, 0)
