@@ -1,0 +1,46 @@
+"""Every example in the README and the manual runs, and prints what it shows."""
+
+import doctest
+import os
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(page):
+    return re.findall(r"^```pycon\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+
+
+@pytest.mark.filterwarnings("ignore:Dropped .* rows")
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    session = doctest.DocTestParser().get_doctest("\n".join(examples(page)), {}, page.name, None, 0)
+    assert doctest.DocTestRunner().run(session).failed == 0
+    for figure in tmp_path.glob("*.png"):
+        if os.environ.get("WRITE_FIGURES"):
+            shutil.copy(figure, ROOT / "docs" / "figures")
+        assert (ROOT / "docs" / "figures" / figure.name).exists()
+
+
+def test_no_python_example_goes_unchecked():
+    assert [page.name for page in PAGES if "```python" in page.read_text(encoding="utf-8")] == []
+
+
+def test_the_card_script_prints_the_readme_output(capsys):
+    runpy.run_path(str(ROOT / "docs" / "card.py"))
+    printed = capsys.readouterr().out
+    shown = doctest.DocTestParser().get_examples(examples(ROOT / "README.md")[0])[-1].want
+    assert "0.0061" in shown
+    assert shown in printed
+
+
+def test_ci_calls_the_readme_test_command():
+    (command,) = re.findall(r"^python3 .*pytest.*$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
