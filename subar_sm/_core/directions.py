@@ -17,14 +17,15 @@ _LARGEST_NET = 4096
 _MAX_STEPS = 200
 
 
-def net_size(dimension: int) -> int:
-    return _NET_SIZES.get(dimension, _LARGEST_NET)
+def net_size(dimension: int, *, rough: bool) -> int:
+    """A rough objective has narrow valleys, and needs a finer net."""
+    size = _NET_SIZES.get(dimension, _LARGEST_NET)
+    return min(4 * size, _LARGEST_NET) if rough and dimension > 1 else size
 
 
 @cache
-def _net(dimension: int) -> tuple[Floats, Ints]:
+def _net(dimension: int, size: int) -> tuple[Floats, Ints]:
     """Evenly spread directions that include the axes, and the nearest neighbours of each."""
-    size = net_size(dimension)
     draws = np.random.default_rng(0).standard_normal((8 * size, dimension))
     pool = np.vstack([np.eye(dimension), unit_rows(draws)])
     chosen, closeness = [], np.zeros(len(pool))
@@ -43,10 +44,13 @@ def _with_ridge(covariances: Floats) -> Floats:
     return covariances
 
 
-def minimum(moments: Floats, blocks: Floats) -> Floats:
-    """For stacks of A (k by p) and F (p by p by k by k). Raises LinAlgError on an indefinite V."""
+def minimum(moments: Floats, blocks: Floats, size: int) -> Floats:
+    """For stacks of A (k by p) and F (p by p by k by k), from a net of `size` directions.
+
+    Raises LinAlgError on an indefinite V.
+    """
     count, k, p = moments.shape
-    net, neighbours = _net(p)
+    net, neighbours = _net(p, size)
     squares = (net[:, :, None] * net[:, None]).reshape(len(net), p * p)
     covariances = (squares @ blocks.reshape(count, p * p, k * k)).reshape(count, len(net), k, k)
     sums = (net @ transposed(moments))[..., None]

@@ -12,6 +12,8 @@ from subar_sm._core.survey import survey
 
 # Only a direction with no residual gives a statistic this large.
 _INFINITE = 1e22
+# V is this far from a Kronecker product when there are hardly more clusters than instruments.
+_ROUGH = 0.7
 
 
 class Projected:
@@ -32,11 +34,14 @@ class Projected:
         self._blocks = _mixed(blocks, to_u.T[None])[0]
         self._moments = to_z @ subspace.explained
         self._loadings = root.T @ subspace.in_frame(scores.loadings)
+        identity = np.multiply.outer(np.eye(len(root)), np.eye(len(to_z)))
+        rough = np.linalg.norm(self._blocks - identity) > _ROUGH * np.linalg.norm(identity)
+        self._net_size = directions.net_size(subspace.n_nuisance + 1, rough=bool(rough))
 
     def eigenvalues(self, betas: Floats) -> Floats:
-        k, p = self._subspace.n_instruments, self._subspace.n_nuisance + 1
+        k = self._subspace.n_instruments
         try:
-            cells = directions.net_size(p) * (k + 1) ** 2 + self._blocks.size
+            cells = self._net_size * (k + 1) ** 2 + self._blocks.size
             statistics = in_batches(self._statistics, betas, cells)
         except np.linalg.LinAlgError:
             raise not_positive_definite() from None
@@ -54,7 +59,9 @@ class Projected:
         moments = self._subspace.restricted(self._moments, betas)
         loadings = self._subspace.restricted(self._loadings, betas)
         basis = _search_basis(moments, loadings)
-        return directions.minimum(moments @ basis, _mixed(self._blocks, loadings @ basis))
+        return directions.minimum(
+            moments @ basis, _mixed(self._blocks, loadings @ basis), self._net_size
+        )
 
     def _crossings(self, threshold: float) -> Floats:
         """With no nuisance, the statistic meets the threshold c only where c V - g g' is singular.
