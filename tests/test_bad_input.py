@@ -36,6 +36,7 @@ def run(request):
         ("y ~ 1 + x", "0 endogenous regressors"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:linearmodels")
 def test_degenerate_models(data, run, formula, message):
     with pytest.raises(ValueError, match=message):
         run(formula, data)

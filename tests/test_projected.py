@@ -12,7 +12,7 @@ from tests.examples import FORMULA, INSTRUMENTS, arrays, simulated
 
 COVARIANCES = {
     "unadjusted": lambda d: {"cov_type": "unadjusted"},
-    "robust": lambda d: {"cov_type": "Heteroskedastic"},
+    "robust": lambda d: {"cov_type": "heteroskedastic"},
     "one-way": lambda d: {"cov_type": "clustered", "clusters": d.firm},
     "two-way": lambda d: {"cov_type": "clustered", "clusters": d[["firm", "day"]]},
     "bartlett": lambda d: {"cov_type": "kernel", "bandwidth": 5},

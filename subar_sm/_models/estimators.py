@@ -151,8 +151,8 @@ class _Screened(bridge.ScaleSafeModel, Generic[_Results]):
         parent: Any = super()
         if data is None or self._design is None or exog is not None or endog is not None:
             return parent.predict(params, exog=exog, endog=endog, data=data, eval_env=eval_env)
-        fitted = [*self.exog.cols, *self.endog.cols]
-        return parent.predict(params, exog=self._design.regressors(data)[fitted])
+        columns = self._design.regressors(data)
+        return parent.predict(params, exog=columns[self.exog.cols], endog=columns[self.endog.cols])
 
     def _matched(self, options: dict[str, Any], kept: Any) -> dict[str, Any]:
         """linearmodels pairs clusters with the kept rows by position, and needs integer codes."""
