@@ -131,6 +131,8 @@ def damaged_formulas(draw):
     return " ".join(pieces)
 
 
+# Python's own compiler remarks on some of this text.
+@pytest.mark.filterwarnings("ignore::SyntaxWarning", "ignore:invalid escape sequence")
 @effort(16)
 @given(
     damaged_formulas()
