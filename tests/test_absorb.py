@@ -55,6 +55,7 @@ def test_forms_of_absorb(panel):
     for model in (
         ReducedForm(y, controls[:, 1:], endog, z, absorb=panel[["firm", "h"]].to_numpy()),
         ReducedForm.from_formula(f"y ~ c + {BLOCK}", panel, absorb=shuffled),
+        ReducedForm.from_formula(FORMULA, panel, absorb=["firm", shuffled.h]),
         ReducedForm.from_formula(f"y ~ c + C(h) + {BLOCK}", panel.set_index("firm"), absorb="firm"),
     ):
         assert_same_test(model, expected)

@@ -74,7 +74,14 @@ def test_categories_that_differ_between_partitions(data):
 
 
 @pytest.mark.parametrize(
-    "term", ["I(c - c.mean())", "c.shift()", "I(c / c.max())", "C(c.rank() > 99)"]
+    "term",
+    [
+        "I(c - c.mean())",
+        "c.shift()",
+        "I(c / c.max())",
+        "C(c.rank() > 99)",
+        "pd.cut(c.fillna(0), 3)",
+    ],
 )
 def test_terms_that_need_other_rows_are_refused(stored, term):
     with pytest.raises(ValueError, match="depends on other rows"):

@@ -216,6 +216,14 @@ def test_errors_point_at_the_place(data, formula, message, marked):
     assert line[carets.index("^") : len(carets)] == marked
 
 
+@pytest.mark.parametrize("term", ["c**2", "`c` ** 2", "log(wt)**2"])
+def test_a_power_outside_i_gets_a_warning(data, term):
+    with pytest.warns(UserWarning, match=r"Write I\(x\*\*2\)"):
+        build(f"y ~ 1 + {term} + [x ~ z1]", data)
+    expected = by_hand(data, instruments=["z1", "z2", data.z1 * data.z2])
+    assert_same_test(build("y ~ 1 + [x ~ (z1 + z2)**2]", data), expected)
+
+
 def test_the_data_is_never_changed(data):
     data.loc[3, "z1"] = np.nan
     before = data.copy(deep=True)

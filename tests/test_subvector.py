@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from subar_sm import IV2SLS, ReducedForm
+from subar_sm import IV2SLS, IVGMM, ReducedForm
 from subar_sm._data.columns import Columns
 from tests import oracles
 from tests.examples import ASSUMPTIONS, BLOCK, FORMULA, INSTRUMENTS, arrays, simulated
@@ -147,6 +147,12 @@ def test_dependent_rows_get_a_warning_at_the_users_line(data, covariance):
         test = fit.subvector_ar(0)
     assert caught[0].filename == __file__
     assert "independent rows" in " ".join(str(test).split())
+
+
+def test_clustered_gmm_weights_get_the_warning_too(data):
+    fit = IVGMM.from_formula(FORMULA, data, weight_type="clustered", clusters="firm").fit()
+    with pytest.warns(UserWarning, match="independent rows"):
+        fit.subvector_ar(0)
 
 
 def test_results_are_immutable_and_small(card_fit):

@@ -76,9 +76,12 @@ class RowIndex:
 
     def columns(self, given: Any, what: str, kept: Bools | None = None) -> "list[pd.Series[Any]]":
         """Columns given by name or by value. With `kept`, either length is cut to those rows."""
-        names = self._names(given, what)
-        if names is not None and self.frame is not None:
-            found = [self.frame.column(name).rename(name) for name in names]
+        if self._lists_columns(given):
+            return [column for item in given for column in self.columns(item, what, kept)]
+        if isinstance(given, str):
+            if self.frame is None:
+                raise ValueError(f"{what} can go by name only with a formula. Pass the values.")
+            found = [self.frame.column(given).rename(given)]
         elif kept is None or kept.all() or len(tabular(given, what)) != kept.sum():
             found = _split(self.align(given, what))
         else:
@@ -86,17 +89,11 @@ class RowIndex:
             return _split(RowIndex(int(kept.sum()), labels).align(given, what))
         return found if kept is None or kept.all() else [column[kept] for column in found]
 
-    def _names(self, given: Any, what: str) -> list[str] | None:
-        names = [given] if isinstance(given, str) else given
-        is_list = isinstance(names, list | tuple) and len(names) > 0
-        # A list of text with an entry for each row holds labels, not names.
-        if not is_list or len(names) >= max(min(self.length, 20), 2):
-            return None
-        if not all(isinstance(name, str) for name in names):
-            return None
-        if self.frame is None:
-            raise ValueError(f"{what} can be given by name only with a formula. Pass the values.")
-        return list(names)
+    def _lists_columns(self, given: Any) -> bool:
+        """A short list of names or of whole columns, as against one label for each row."""
+        if not isinstance(given, list | tuple) or len(given) >= max(min(self.length, 20), 2):
+            return False
+        return all(isinstance(item, str) or np.ndim(item) for item in given)
 
     def weights(self, given: Any) -> NDArray[Any] | None:
         """Positive and finite, or NaN for a row to drop."""

@@ -39,7 +39,11 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Fit:
-    """`estimates` follow the sample's controls, then its endogenous regressors."""
+    """`estimates` follow the sample's controls, then its endogenous regressors.
+
+    `dependence` is "clustered" or "kernel" if the covariance or GMM's weights allow for it.
+    """
 
     estimates: tuple[Estimate, ...]
     covariance: Covariance
+    dependence: str = ""

@@ -13,7 +13,7 @@ from subar_sm._core.rows import Partition, Summary
 from subar_sm._data.formula.binding import Factor
 from subar_sm._data.formula.coding import Kind
 from subar_sm._data.formula.design import Design, no_complete_rows
-from subar_sm._data.formula.evaluation import Evaluator, Value
+from subar_sm._data.formula.evaluation import Evaluator, Value, missing_rows
 from subar_sm._data.frames import Frame
 from subar_sm._data.sample import Memory, Sample, cluster_grouping
 from subar_sm._data.values import Categories
@@ -159,10 +159,15 @@ def _merge_counted(
     return first[0] + second[0], merge(first[1], second[1])
 
 
-def _comparable(value: Value, rows: slice) -> pd.DataFrame:
-    if isinstance(value, Categories):
-        return pd.DataFrame(np.array([*map(str, value.levels), ""])[value.codes[rows]])
-    return pd.DataFrame(value[rows])
+def _agrees(whole: Value, rows: slice, part: Value) -> bool:
+    if isinstance(whole, Categories) and isinstance(part, Categories):
+        return np.array_equal(whole.codes_in(part.levels)[rows], part.codes)
+    if isinstance(whole, Categories) or isinstance(part, Categories):
+        return bool(missing_rows(part).all())  # such rows have no type
+    if whole[rows].shape != part.shape:
+        return bool(missing_rows(part).all())
+    size = np.abs(part).max(initial=0.0, where=np.isfinite(part))
+    return np.allclose(whole[rows], part, rtol=0, atol=1e-12 * size, equal_nan=True)
 
 
 def _check_row_by_row(design: Design, data: pd.DataFrame, values: dict[str, Value]) -> None:
@@ -170,12 +175,7 @@ def _check_row_by_row(design: Design, data: pd.DataFrame, values: dict[str, Valu
     for rows in (slice(0, _ROWS_PROBED, 2), slice(1, _ROWS_PROBED, 2)):
         evaluator = Evaluator(Frame(data.iloc[rows]), design.variables)
         for code, factor in design.factors.items():
-            whole, part = (
-                _comparable(values[code], rows),
-                _comparable(evaluator.value(factor), slice(None)),
-            )
-            numeric = not isinstance(values[code], Categories) and whole.shape == part.shape
-            if not (np.allclose(whole, part, 1e-12, 0, True) if numeric else whole.equals(part)):
+            if not _agrees(values[code], rows, evaluator.value(factor)):
                 raise factor.place.error(
                     f"{factor.name} depends on other rows, so it cannot be computed partition by "
                     "partition. Use center() or standardize(), or add it as a column with Dask."

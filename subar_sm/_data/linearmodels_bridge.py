@@ -75,7 +75,9 @@ def read_linearmodels(results: Any) -> tuple[Sample, Fit]:
         config.get("kernel") or "bartlett",
         config.get("bandwidth"),
     )
-    return sample, Fit(estimates, covariance)
+    kinds = covariance.kind, COVARIANCE_KINDS[getattr(results, "weight_type", "robust").lower()]
+    dependence = next((kind for kind in kinds if kind in ("clustered", "kernel")), "")
+    return sample, Fit(estimates, covariance, dependence)
 
 
 def recast(results: Any, kinds: tuple[type[Results], ...]) -> Results:

@@ -1,5 +1,6 @@
 """What one column means: numbers, or categories."""
 
+import datetime
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "bo
 _NUMBER_AS_TEXT = re.compile(r"\s*[-+−($€£ ]*[.,]?\d[\d.,' \xa0]*([eE][-+]?\d+)?\s*[%€)]?\s*")
 _MISSING_AS_TEXT = re.compile(r"\s*(\.*|\.[a-z]|-+|\?|n/?a|nan|null|none|missing|#.*)\s*", re.I)
 _MOST_NUMERIC_LEVELS = 99
+_NOT_CATEGORIES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, complex)
 
 
 def plain(column: "pd.Series[Any]") -> "pd.Series[Any]":
@@ -95,7 +97,7 @@ def check_meant_as_categories(name: str, levels: Levels) -> None:
     text = [level for level in levels if isinstance(level, str)]
     if text and any(isinstance(level, Real) for level in levels):
         raise ValueError(f"{name!r} mixes numbers with text such as {listing(text[:3])}. {cure}")
-    if any(hasattr(level, "isoformat") or isinstance(level, complex) for level in levels[:1]):
+    if any(isinstance(level, _NOT_CATEGORIES) for level in levels[:1]):
         raise ValueError(
             f"{name!r} holds values such as {levels[0]}, which are not real numbers. Convert "
             "it, or write C() around it to get dummies."
@@ -103,6 +105,10 @@ def check_meant_as_categories(name: str, levels: Levels) -> None:
     markers = [level for level in text if _MISSING_AS_TEXT.fullmatch(level)]
     numbers = [level for level in text if _NUMBER_AS_TEXT.fullmatch(level)]
     if len(numbers) < 2 or len(numbers) < 0.9 * (len(text) - len(markers)):
+        if "" in text:  # Stata's missing value for text
+            warn(
+                f"{name!r} has empty text, which is read as a category. If it is missing, use NaN."
+            )
         return
     problem = f"{name!r} holds numbers stored as text, such as {listing(numbers[:2] + markers[:1])}"
     if markers or len(text) > _MOST_NUMERIC_LEVELS:

@@ -73,8 +73,8 @@ def run_kronecker_test(study: Study, beta0: Any) -> KroneckerTestResult:
     projection = study.projection(tested)
     if not projection.n_instruments:
         raise ValueError("The Kronecker test needs instruments.")
-    if (kind := study.default_covariance.kind) in ("clustered", "kernel"):
-        warn(f"The fit has a {kind} covariance, but the Kronecker test assumes independent rows.")
+    if study.fit and (kind := study.fit.dependence):
+        warn(f"The fit uses a {kind} covariance, but the Kronecker test assumes independent rows.")
     scores = study.scores(tested, Covariance("robust")).plain
     residuals = scores.loadings
     if values is not None:

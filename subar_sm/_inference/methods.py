@@ -1,5 +1,6 @@
 """The methods that `ReducedForm` and fitted results share."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -250,5 +251,10 @@ class WeakInstrumentMethods:
         )
         if isinstance(beta0, Mapping | pd.Series):
             nulls = dict(zip(*regressors.null(beta0), strict=True))
+            if unlisted := [regressors.names[j] for j in nulls if j not in listed]:
+                raise ValueError(f"beta0 names {unlisted}, which the table lacks. Add to names.")
             return listed, [float(nulls.get(j, 0.0)) for j in listed]
-        return listed, [one_number(beta0, "beta0")] * len(listed)
+        null = one_number(beta0, "beta0")
+        if math.isinf(null):
+            raise ValueError("beta0 must be finite.")
+        return listed, [null] * len(listed)

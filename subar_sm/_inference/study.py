@@ -132,10 +132,10 @@ class Study:
             kind = assumption.kind if subspace.n_nuisance else Projected
             spectrum = kind(subspace, self.scores(tested, Covariance("robust")).plain)
         remarks = assumption.remarks if subspace.n_nuisance else ()
-        if (dependence := self.default_covariance.kind) in ("clustered", "kernel"):
+        if self.fit and self.fit.dependence:
             remarks += (
-                f"The fit has a {dependence} covariance, but the subvector AR test assumes "
-                "independent rows and ignores it. Use projected_ar, which follows the fit.",
+                f"The fit uses a {self.fit.dependence} covariance, but the subvector AR test "
+                "assumes independent rows and ignores it. Use projected_ar, which allows for it.",
             )
             warn(remarks[-1])
         df = subspace.n_instruments - subspace.n_nuisance

@@ -11,9 +11,11 @@ from typing import Any
 
 import patsy
 
+from subar_sm._messages import warn
+
 _TOKEN = re.compile(
     r"""(?P<text>'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")|(?P<quoted>`[^`]*`)|(?P<loose>['"`])"""
-    r"|(?P<open>[(\[{])|(?P<close>[)\]}])|(?P<tilde>~)|(?P<space>\\\r?\n|\s)"
+    r"|(?P<open>[(\[{])|(?P<close>[)\]}])|(?P<tilde>~)|(?P<space>\\\r?\n|\s)|(?P<power>\*\*)"
 )
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _SHAPE = "Write it as 'y ~ 1 + controls + [endogenous ~ instruments]'."
@@ -80,6 +82,8 @@ class _Scanner:
                 raise self.fail(f"This {token[0]} is never closed.", start)
             if kind == "space":
                 self.overwrite(start, end, " ")
+            elif kind == "power" and opened in ([], [block_start]):
+                self._check_power(start)
             elif kind == "quoted":
                 name = token[0][1:-1]
                 letter = next((key[0] for key, known in self.quoted.items() if known == name), "")
@@ -107,6 +111,11 @@ class _Scanner:
                 raise self.fail(f"This ~ is out of place. {_SHAPE}", start)
         if opened:
             raise self.fail(f"This {self.formula[opened[-1]]} is never closed.", opened[-1])
+
+    def _check_power(self, position: int) -> None:
+        """Only a sum in parentheses has interactions to expand."""
+        if re.search(r"\w(\([^()]*\))?\s*$", self.text[:position]):
+            warn("In a formula x**2 means x interacted with itself, which is x. Write I(x**2).")
 
     def _follows_value(self, position: int) -> bool:
         return bool(re.search(r"[\w)\]'\"]\s*$", self.text[:position]))
