@@ -91,6 +91,19 @@ def test_a_thinly_connected_chain(monkeypatch):
         ReducedForm.from_formula(FORMULA, data, absorb=["worker", "firm"])
 
 
+def test_very_unequal_weights_in_a_thin_network():
+    data, rng = simulated(20_000), np.random.default_rng(0)
+    worker = data.index.to_numpy() // 5
+    moves = np.where(rng.random(len(data)) < 0.03, rng.integers(-20, 20, len(data)), 0)
+    effects = np.column_stack([worker, (worker // 8 + moves) % 500, data.index % 5])
+    weights, shift = np.exp(4 * rng.standard_normal(len(data))), np.sin(effects) @ [1, 10, 100]
+    models = [
+        ReducedForm.from_formula(FORMULA, frame, weights=weights, absorb=effects)
+        for frame in (data, data.assign(y=data.y + shift, z1=data.z1 - shift))
+    ]
+    assert_same_test(*models, rtol=1e-7)
+
+
 def test_effects_nested_in_clusters_cost_no_degrees_of_freedom(panel):
     model = ReducedForm.from_formula(FORMULA, panel, absorb="firm")
     plain, debiased = (

@@ -78,14 +78,15 @@ def _remover(first: sparse.csr_array, rest: sparse.csr_array) -> Callable[[Float
     # A level that `first` spans has nothing left to explain.
     inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 1e-12)
     live, overlap_t = inverse > 0, overlap.T
+    # The system is singular, and rounding could make it indefinite. Later rounds undo the shift.
+    products += _TARGET * sparse.eye_array(len(diagonal))
     system = linalg.LinearOperator(
         products.shape, lambda v: live * (products @ v - overlap_t @ (overlap @ v)), dtype=float
     )
     options = {"atol": _TARGET / 2, "maxiter": _MAX_ITERATIONS, "M": sparse.diags_array(inverse)}
 
     def remove(column: Floats, length: float) -> None:
-        # The system is singular, and pushing one solve to the rounding floor can diverge. So
-        # each round solves roughly, and convergence is judged on the rows themselves.
+        # Each round solves roughly, and convergence is judged on the rows themselves.
         for _ in range(_ROUNDS):
             remainder = live * (rest.T @ column) / length
             if np.linalg.norm(remainder) <= _TARGET:

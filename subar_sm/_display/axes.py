@@ -48,6 +48,9 @@ def set_range(ax: "Axes", points: list[float], sets: Iterable[Intervals]) -> Ran
         linear = min(hidden)
         ax.set_xscale("asinh", linear_width=linear)
         low, high = linear * np.sinh(padded(np.arcsinh(np.array(points) / linear), 0.1))
+        powers = np.arange(np.ceil(np.log10(2 * linear)), np.log10(max(-low, high)))
+        ticks = 10.0 ** powers[:: 1 + len(powers) // 5]  # matplotlib's own crowd around zero
+        ax.set_xticks([*-ticks, 0, *ticks])
     ax.set_xlim(low, high)
     return low, high
 
