@@ -3,9 +3,11 @@
 import re
 from pathlib import Path
 
+from PIL import Image
+
 from validation.harness.report import Report
 
-_DPI = 90
+_DPI = 100
 
 
 def save(name: str, report: Report, folder: Path) -> None:
@@ -30,4 +32,9 @@ def publish(report: Report, docs: Path) -> None:
 def _save_figures(report: Report, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for name, figure in report.figures.items():
-        figure.savefig(folder / f"{name}.png", dpi=_DPI)
+        path = folder / f"{name}.png"
+        figure.savefig(path, dpi=_DPI)
+        # A palette makes the file a third of the size. Pillow comes with matplotlib.
+        with Image.open(path) as image:
+            paletted = image.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
+        paletted.save(path, optimize=True)

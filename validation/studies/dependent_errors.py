@@ -33,7 +33,7 @@ def serial(runner: Runner) -> Report:
     claims = {
         "the default over-rejects in short, persistent series": by_rho[1, 0, 0, 0].at_least(0.3),
         "its size falls as the series grows": by_rho[:, 1, :, 0].not_above(by_rho[:, 0, :, 0]),
-        "impose_null=True keeps size within 10%": rates[..., 1].at_most(0.10),
+        "impose_null=True keeps size within 6%": rates[..., 1].at_most(0.06),
         "subvector_ar fails at any length": rates[..., 2].at_least(0.15),
     }
     return Report(claims, {"serial": _table(["ρ", "n"], cases, rates)})

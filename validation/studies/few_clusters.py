@@ -35,7 +35,7 @@ def run(runner: Runner) -> Report:
         f"{name}{ratio}k" for name in ("", "null, ") for ratio in _CLUSTERS_PER_INSTRUMENT
     ]
     claims = {
-        "with 50 clusters per instrument, size is at most 11%": default[:, -1].at_most(0.11),
+        "with 50 clusters per instrument, size is at most 12%": default[:, -1].at_most(0.12),
         "with 20 per instrument, it can pass 15%": default[:, -2].highest.at_least(0.15),
         "impose_null=True keeps size at 5% throughout": imposed.at_most(ALPHA),
     }

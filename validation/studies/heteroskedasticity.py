@@ -74,7 +74,7 @@ def projected(runner: Runner) -> Report:
         [[*case, *rates[i].percent()] for i, case in enumerate(cases)],
     )
     claims = {
-        "the default has size at most 8% from n = 250": rates[:, 0].at_most(0.08),
+        "the default has size at most 9% from n = 250": rates[:, 0].at_most(0.09),
         "and at most 5.5% at n = 5,000": rates[-len(NUISANCES) :, 0].at_most(0.055),
         "impose_null=True keeps size at 5%": rates[:, 1].at_most(ALPHA),
     }

@@ -34,8 +34,8 @@ def run(runner: Runner) -> Report:
     rows: list[list[object]] = []
     for i, (kappas, axes) in enumerate(zip(KAPPAS, panels, strict=True)):
         figures.curves(axes, _BETAS, rates[i], CONDITIONINGS, ALPHA)
-        axes.set(title=f"κ = {kappas}", xlabel="β", ylabel="rejection rate", ylim=(0, 1))
-        for j in (_ZERO, _ONE, gains[i].argmax()):
+        axes.set(title=f"κ = {kappas}", xlabel="β", ylabel="rejection rate")
+        for j in sorted({_ZERO, _ONE, gains[i].argmax()}):
             rows.append([kappas, f"{_BETAS[j]:g}", *rates[i, j].percent(2)])
     figures.legend(panels[0])
     rows += [[f"authors, {KAPPAS[0]}", beta, *_AUTHORS[beta].percent(2)] for beta in (0, 1)]
