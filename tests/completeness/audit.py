@@ -16,7 +16,7 @@ MARGIN_TOLERANCE = 1e-9
 # At a grazing level the curve can be so flat that a change in the last bit of the data moves a
 # root by 1e-7. Only there may an endpoint pass by having a p-value this near alpha instead.
 FLAT_TOLERANCE = 1e-8
-_FLAT_BRACKET = 1e-5
+_FLAT_BRACKET = 1e-6
 
 
 @dataclass

@@ -26,6 +26,13 @@ def test_no_piece_is_missed(kind):
     assert {index: found for index, found in faults.items() if found} == {}
 
 
+@pytest.mark.parametrize("index", [19616, 22878, 27092])
+def test_akp_sets_that_change_on_the_scale_of_w_far_from_that_of_y(index):
+    case = draw_case(0, index)
+    assert (case.kind, case.robust) == ("badly scaled", "akp")
+    assert audit(case).faults == []
+
+
 def test_the_command_reports_success(capsys):
     assert main(["--designs", "7", "--seed", "1"]) == 0
     assert "7 designs: 0 errors, 0 disagreements" in capsys.readouterr().out
