@@ -57,6 +57,12 @@ def test_statsmodels_on_card(card):
     assert test.pvalue == pytest.approx(0.00611568, abs=5e-9)
 
 
+def test_first_regressor_as_written_in_a_linearmodels_formula(data):
+    fit = linearmodels.IV2SLS.from_formula("y ~ 1 + [x:c + w ~ z1 + z2 + z3]", data).fit()
+    assert list(fit.params.index[1:]) == ["w", "x:c"]
+    assert subar_sm.subvector_ar(fit, 0).null == {"x:c": 0}
+
+
 def test_other_results_are_refused(data):
     unfitted = linearmodels.IV2SLS(*arrays(data))
     for wrong in (sm.OLS(data.y, data.x).fit(), unfitted, data, None):

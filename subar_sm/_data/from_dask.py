@@ -6,21 +6,19 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from subar_sm._core.rows import Partition, Summary
 from subar_sm._data.formula.binding import Factor
 from subar_sm._data.formula.coding import Kind
 from subar_sm._data.formula.design import Design, no_complete_rows
-from subar_sm._data.formula.evaluation import Evaluator, Value, missing_rows
+from subar_sm._data.formula.evaluation import Evaluator
+from subar_sm._data.formula.locality import check_row_by_row
 from subar_sm._data.frames import Frame
 from subar_sm._data.sample import Memory, Sample, cluster_grouping
-from subar_sm._data.values import Categories
 from subar_sm._messages import choices
 
 _Survey = tuple[int, dict[str, Kind]]
-_ROWS_PROBED = 2000
 
 
 def _refusal(purpose: str) -> ValueError:
@@ -159,33 +157,10 @@ def _merge_counted(
     return first[0] + second[0], merge(first[1], second[1])
 
 
-def _agrees(whole: Value, rows: slice, part: Value) -> bool:
-    if isinstance(whole, Categories) and isinstance(part, Categories):
-        return np.array_equal(whole.codes_in(part.levels)[rows], part.codes)
-    if isinstance(whole, Categories) or isinstance(part, Categories):
-        return bool(missing_rows(part).all())  # such rows have no type
-    if whole[rows].shape != part.shape:
-        return bool(missing_rows(part).all())
-    size = np.abs(part).max(initial=0.0, where=np.isfinite(part))
-    return np.allclose(whole[rows], part, rtol=0, atol=1e-12 * size, equal_nan=True)
-
-
-def _check_row_by_row(design: Design, data: pd.DataFrame, values: dict[str, Value]) -> None:
-    """x - x.mean() or x.shift() would be computed within each partition, and silently wrong."""
-    for rows in (slice(0, _ROWS_PROBED, 2), slice(1, _ROWS_PROBED, 2)):
-        evaluator = Evaluator(Frame(data.iloc[rows]), design.variables)
-        for code, factor in design.factors.items():
-            if not _agrees(values[code], rows, evaluator.value(factor)):
-                raise factor.place.error(
-                    f"{factor.name} depends on other rows, so it cannot be computed partition by "
-                    "partition. Use center() or standardize(), or add it as a column with Dask."
-                )
-
-
 def _survey(design: Design, weights: str | None, data: pd.DataFrame) -> _Survey:
     evaluated = design.evaluate(Frame(data), weights)
     if len(data) > 1:
-        _check_row_by_row(design, data, evaluated.values)
+        check_row_by_row(design, data, evaluated.values)
     return len(data), evaluated.kinds()
 
 

@@ -16,6 +16,7 @@ from subar_sm._core.rows import Layout
 from subar_sm._data.alignment import RowIndex, is_labelled
 from subar_sm._data.columns import Columns, Operand
 from subar_sm._data.fit import Covariance, Estimate, Fit
+from subar_sm._data.formula.syntax import parse
 from subar_sm._data.sample import Memory, Sample
 
 Results = TypeVar("Results")
@@ -59,7 +60,7 @@ def read_linearmodels(results: Any) -> tuple[Sample, Fit]:
         index, written = model._row_index, model._written
     else:
         labels = model._original_index if is_labelled(model.dependent.original) else None
-        index, written = RowIndex(len(model.notnull), labels), ()
+        index, written = RowIndex(len(model.notnull), labels), _written_order(model)
     sample = Sample(layout, Memory(rows, index, np.asarray(model.notnull)), written, is_fitted=True)
 
     method = results.method.removeprefix("IV-")
@@ -78,6 +79,20 @@ def read_linearmodels(results: Any) -> tuple[Sample, Fit]:
     kinds = covariance.kind, COVARIANCE_KINDS[getattr(results, "weight_type", "robust").lower()]
     dependence = next((kind for kind in kinds if kind in ("clustered", "kernel")), "")
     return sample, Fit(estimates, covariance, dependence)
+
+
+def _written_order(model: Any) -> tuple[int, ...]:
+    """linearmodels moves interactions last, but beta0 follows the order as written."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            terms = parse(model.formula).endogenous
+    except ValueError:  # no formula, or one in a syntax that only linearmodels reads
+        return ()
+    if len(terms) != len(model.endog.cols):
+        return ()
+    by_degree = sorted(terms, key=len)
+    return tuple(map(by_degree.index, terms))
 
 
 def recast(results: Any, kinds: tuple[type[Results], ...]) -> Results:
@@ -112,9 +127,8 @@ class ScaleSafeModel:
         with warnings.catch_warnings():  # ours has the count
             warnings.simplefilter("ignore", MissingValueWarning)
             initialise()
-        if not isinstance(
-            self, iv.IVGMM | iv.IVGMMCUE
-        ):  # GMM reports a weight matrix in the user's units
+        # The instruments' units change no result, but for the weight matrix that GMM reports.
+        if not isinstance(self, iv.IVGMM | iv.IVGMMCUE):
             self._wz *= _balancing(self._wz)
 
     def _validate_inputs(self) -> None:

@@ -10,6 +10,7 @@ from subar_sm._data.fit import Estimate
 from subar_sm._display import markup, plots
 from subar_sm._display.markup import Markup, number, words
 from subar_sm._display.table import Table
+from subar_sm._inference import families
 from subar_sm._inference.arguments import as_list
 from subar_sm._inference.confidence_set import ConfidenceSet, confidence_set, point_of, shape_notes
 from subar_sm._inference.methods import Names
@@ -20,7 +21,7 @@ from subar_sm._messages import check_option
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TESTS = {"subvector": Study.subvector, "projected": Study.projected}
+_TESTS = {"subvector": families.subvector, "projected": families.projected}
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,15 @@ from subar_sm._messages import check_option
 
 # Independent clusters, or stretches of a series. docs/validation.md has the simulations.
 _UNITS_PER_INSTRUMENT = 50
+_CONFIG = ("clusters", "kernel", "bandwidth", "debiased")
 _RISK = "the test can reject a true null far too often. impose_null=True errs on the safe side."
 
 
-def resolve(
-    default: Covariance, cov_type: Any, clusters: Any, kernel: Any, bandwidth: Any, debiased: Any
-) -> Covariance:
+def resolve(default: Covariance, cov_type: Any, config: dict[str, Any]) -> Covariance:
     """Whatever is not named follows the fit. Naming clusters or a kernel implies their type."""
+    for option in config:
+        check_option("option", option, _CONFIG)
+    clusters, kernel, bandwidth, debiased = map(config.get, _CONFIG)
     wants_kernel = kernel is not None or bandwidth is not None
     if cov_type is None:
         kind = "clustered" if clusters is not None else "kernel" if wants_kernel else default.kind

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from subar_sm._core.arrays import Floats
 from subar_sm._display.table import Table
+from subar_sm._inference import families
 from subar_sm._inference.ar_result import ARTestResult, run_test
 from subar_sm._inference.arguments import as_list, one_number
 from subar_sm._inference.coefficient_table import coefficient_table
@@ -56,8 +57,8 @@ class WeakInstrumentMethods:
             The rule for conditional critical values.
         """
         tested, values = self._study.regressors.null(beta0)
-        procedure = self._study.subvector(
-            tested, conditioning, robust, alpha=alpha, critical_values=critical_values
+        procedure = families.subvector(
+            self._study, tested, conditioning, robust, alpha=alpha, critical_values=critical_values
         )
         return run_test(procedure, values)
 
@@ -85,8 +86,13 @@ class WeakInstrumentMethods:
         """
         tested = self._study.regressors.select(name)
         return set_or_region(
-            self._study.subvector(
-                tested, conditioning, robust, alpha=alpha, critical_values=critical_values
+            families.subvector(
+                self._study,
+                tested,
+                conditioning,
+                robust,
+                alpha=alpha,
+                critical_values=critical_values,
             )
         )
 
@@ -105,8 +111,8 @@ class WeakInstrumentMethods:
         gives the limit. The other arguments are those of `subvector_conf_set`.
         """
         tested = self._study.regressors.select(name)
-        return self._study.subvector(
-            tested, conditioning, robust, critical_values=critical_values
+        return families.subvector(
+            self._study, tested, conditioning, robust, critical_values=critical_values
         ).pvalues(grid)
 
     def subvector_summary(
@@ -140,7 +146,9 @@ class WeakInstrumentMethods:
         listed, nulls = self._listed(names, beta0)
         first, *others = as_list(conditioning) or [""]
         procedures = [
-            self._study.subvector((j,), first, robust, alpha=alpha, critical_values=critical_values)
+            families.subvector(
+                self._study, (j,), first, robust, alpha=alpha, critical_values=critical_values
+            )
             for j in listed
         ]
         return coefficient_table(
@@ -177,8 +185,8 @@ class WeakInstrumentMethods:
             fit by default.
         """
         tested, values = self._study.regressors.null(beta0)
-        procedure = self._study.projected(
-            tested, cov_type, alpha=alpha, impose_null=impose_null, **cov_config
+        procedure = families.projected(
+            self._study, tested, cov_type, alpha=alpha, impose_null=impose_null, **cov_config
         )
         return run_test(procedure, values)
 
@@ -187,15 +195,17 @@ class WeakInstrumentMethods:
     ) -> Any:
         """As `subvector_conf_set`, for `projected_ar` and with its options."""
         return set_or_region(
-            self._study.projected(self._study.regressors.select(name), cov_type, **options)
+            families.projected(
+                self._study, self._study.regressors.select(name), cov_type, **options
+            )
         )
 
     def projected_pvalues(
         self, grid: ArrayLike, name: Names = None, cov_type: str | None = None, **options: Any
     ) -> Floats:
         """As `subvector_pvalues`, for `projected_ar` and with its options."""
-        return self._study.projected(
-            self._study.regressors.select(name), cov_type, **options
+        return families.projected(
+            self._study, self._study.regressors.select(name), cov_type, **options
         ).pvalues(grid)
 
     def projected_summary(
@@ -209,26 +219,21 @@ class WeakInstrumentMethods:
     ) -> Table:
         """As `subvector_summary`, for `projected_ar` and with its options."""
         listed, nulls = self._listed(names, beta0)
-        procedures = [[self._study.projected((j,), cov_type, **options)] for j in listed]
+        procedures = [[families.projected(self._study, (j,), cov_type, **options)] for j in listed]
         return coefficient_table(procedures, nulls, precision)
 
     def weak_iv_diagnostics(
-        self,
-        cov_type: str | None = None,
-        *,
-        clusters: Any = None,
-        kernel: str | None = None,
-        bandwidth: float | None = None,
-        precision: int = 3,
+        self, cov_type: str | None = None, *, precision: int = 3, **cov_config: Any
     ) -> Table:
         """Cragg-Donald, Kleibergen-Paap, Sanderson-Windmeijer and first-stage statistics.
 
         The covariance is chosen as for `projected_ar`, and is always debiased, as in Stata.
         """
-        covariance = self._study.covariance(
-            cov_type, clusters=clusters, kernel=kernel, bandwidth=bandwidth
+        if cov_config.pop("debiased", True) is False:
+            raise ValueError("Diagnostics are always debiased. Leave out debiased=False.")
+        return diagnostics_table(
+            self._study, self._study.covariance(cov_type, cov_config), precision
         )
-        return diagnostics_table(self._study, covariance, precision)
 
     def kronecker_test(self, beta0: "Null | None" = None) -> KroneckerTestResult:
         """Test the Kronecker structure that ``robust="akp"`` assumes. Each call reads the rows.

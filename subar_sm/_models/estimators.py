@@ -30,21 +30,21 @@ def _frames(sample: Sample, memory: Memory, moments: Moments) -> list[pd.DataFra
     matrix = memory.rows.matrix()
     matrix[~memory.kept()] = np.nan
     labels = sample.labels or sample.layout.names
-    edges = np.cumsum(
-        [
-            0,
-            *map(
-                len, (sample.layout.controls, sample.layout.instruments, sample.layout.endogenous)
-            ),
-            1,
-        ]
+
+    def frame(positions: range) -> pd.DataFrame | None:
+        kept = [j for j in positions if moments.kept[j]]
+        columns = [labels[j] for j in kept]
+        return pd.DataFrame(matrix[:, kept], memory.index.labels, columns) if kept else None
+
+    last, controls = len(labels) - 1, len(sample.layout.controls)
+    exogenous = controls + len(sample.layout.instruments)
+    blocks = (
+        range(last, last + 1),
+        range(controls),
+        range(exogenous, last),
+        range(controls, exogenous),
     )
-    frames = []
-    for block in (3, 0, 2, 1):
-        kept = [j for j in range(edges[block], edges[block + 1]) if moments.kept[j]]
-        frame = pd.DataFrame(matrix[:, kept], memory.index.labels, [labels[j] for j in kept])
-        frames.append(frame if kept else None)
-    return frames
+    return [frame(block) for block in blocks]
 
 
 def _liml_kappa(moments: Moments) -> float:
