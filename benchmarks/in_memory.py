@@ -6,26 +6,36 @@ import numpy as np
 from ivmodels.tests import anderson_rubin_test, inverse_anderson_rubin_test
 
 from benchmarks.designs import Arrays, card_arrays, simulated
-from benchmarks.measure import Line, duration, faster, peak_megabytes, seconds, within
+from benchmarks.measure import Line, duration, faster, in_turns, peak_megabytes, seconds, within
 
 
-def _one_test(label: str, data: Arrays, repeats: int, goal: float | None) -> Line:
+def _one_test(label: str, data: Arrays, rounds: int, goal: float | None) -> Line:
     peer = data.for_ivmodels()
-    ours = seconds(lambda: data.build().subvector_ar(0), repeats)
-    theirs = seconds(lambda: anderson_rubin_test(beta=np.zeros(1), **peer), repeats)
-    return faster(f"{label}, one test", ours, theirs, goal)
+    times = in_turns(
+        lambda: data.build().subvector_ar(0),
+        lambda: anderson_rubin_test(beta=np.zeros(1), **peer),
+        rounds,
+    )
+    return faster(f"{label}, one test", *times, goal)
 
 
-def _one_set(label: str, data: Arrays, repeats: int) -> Line:
-    ours = seconds(lambda: data.build().subvector_conf_set(), repeats)
-    theirs = seconds(lambda: inverse_anderson_rubin_test(**data.for_ivmodels()), repeats)
-    return faster(f"{label}, one set", ours, theirs, 5)
+def _one_set(label: str, data: Arrays, rounds: int) -> Line:
+    peer = data.for_ivmodels()
+    times = in_turns(
+        lambda: data.build().subvector_conf_set(),
+        lambda: inverse_anderson_rubin_test(**peer),
+        rounds,
+    )
+    return faster(f"{label}, one set", *times, 5)
 
 
-def _first_akp(label: str, data: Arrays, repeats: int) -> Line:
-    akp = seconds(lambda: data.build().subvector_ar(0, robust="akp"), repeats)
-    plain = seconds(lambda: data.build().subvector_ar(0), repeats)
-    return within(f"{label}, a first AKP test against our homoskedastic one", akp, plain, 5)
+def _first_akp(label: str, data: Arrays, rounds: int) -> Line:
+    times = in_turns(
+        lambda: data.build().subvector_ar(0, robust="akp"),
+        lambda: data.build().subvector_ar(0),
+        rounds,
+    )
+    return within(f"{label}, a first AKP test against our homoskedastic one", *times, 5)
 
 
 def card() -> Iterator[Line]:
@@ -54,9 +64,9 @@ def _later_calls(data: Arrays) -> float:
 
 def long() -> Iterator[Line]:
     data = simulated(10**6)
-    yield _one_test("n = 1e6", data, 3, 8)
-    yield _one_set("n = 1e6", data, 2)
-    yield _first_akp("n = 1e6", data, 3)
+    yield _one_test("n = 1e6", data, 5, 8)
+    yield _one_set("n = 1e6", data, 1)
+    yield _first_akp("n = 1e6", data, 5)
     later = _later_calls(data), _later_calls(simulated(10**4))
     yield within("Later tests and sets, n = 1e6 against 1e4", *later, 1.5)
     three = simulated(10**4, k=10, m=3)
@@ -64,8 +74,8 @@ def long() -> Iterator[Line]:
     yield Line("k = 10, a projected set (m_W = 2)", duration(projected), "1 s", projected <= 1)
 
     longer = simulated(10**7)
-    times = [seconds(d.build, 2) for d in (longer, data)]
-    yield within("Reading the rows, n = 1e7 against 1e6", times[0], times[1], 12)
+    times = in_turns(longer.build, data.build)
+    yield within("Reading the rows, n = 1e7 against 1e6", *times, 12)
     for label, arrays in (("1e6", data), ("1e7", longer)):
         peak = _akp_memory(arrays)
         yield Line(f"Extra memory with AKP, n = {label}", f"{peak:.1f} MB", "100 MB", peak < 100)

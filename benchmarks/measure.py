@@ -27,6 +27,12 @@ def seconds(job: Job, repeats: int = 3) -> float:
     return min(times)
 
 
+def in_turns(first: Job, second: Job, rounds: int = 3, repeats: int = 2) -> tuple[float, float]:
+    """The best time of each. Taking turns keeps a slow spell of the machine from favouring one."""
+    times = [(seconds(first, repeats), seconds(second, repeats)) for _ in range(rounds)]
+    return min(a for a, _ in times), min(b for _, b in times)
+
+
 def peak_megabytes(job: Job) -> float:
     """The most that Python and numpy allocate at once, beyond what existed before."""
     tracemalloc.start()

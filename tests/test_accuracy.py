@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from subar_sm import IV2SLS, IVGMM, IVGMMCUE, IVLIML, ReducedForm
+from tests import oracles
 from tests.examples import FORMULA, arrays, assert_same_test, simulated
 
 SCALES = {"y": 1e14, "c": 1e-12, "x": 1e-12, "w": 1e14, "v": 1e-3, "z1": 1e14, "z2": 1e-12}
@@ -42,19 +43,30 @@ def exact_eigenvalues(y, controls, nuisance, z):
 def test_controls_with_condition_number_1e10():
     """A QR errs by about the condition number times 1e-16. Normal equations lose everything."""
     errors, qr_errors = [], []
-    for seed in range(3):
+    for seed, n in enumerate([1500, 9000]):  # a few blocks, and enough for the faster update
         rng = np.random.default_rng(seed)
-        y, _, endog, z = arrays(simulated(1500, seed))
-        left, right = (np.linalg.qr(rng.standard_normal((n, 4)))[0] for n in (1500, 4))
+        y, _, endog, z = arrays(simulated(n, seed))
+        left, right = (np.linalg.qr(rng.standard_normal((m, 4)))[0] for m in (n, 4))
         controls = left * np.logspace(0, -10, 4) @ right
         y = y + 20 * left[:, 3]
         expected = exact_eigenvalues(y, controls, endog[:, 1:], z)
         found = ReducedForm(y, controls, endog, z).subvector_ar(0).eigenvalues
         r = np.linalg.qr(np.column_stack([controls, z, y, endog[:, 1:]]), mode="r")
-        by_qr = np.linalg.svd(r[4:9, 9:] @ np.linalg.inv(r[9:, 9:]))[1] ** 2 * (1500 - 9)
+        by_qr = np.linalg.svd(r[4:9, 9:] @ np.linalg.inv(r[9:, 9:]))[1] ** 2 * (n - 9)
         errors.append(np.abs(found / expected - 1).max())
         qr_errors.append(np.abs(by_qr / expected - 1).max())
     assert max(errors) < min(1e-6, 10 * max(qr_errors))
+
+
+def test_late_blocks_unlike_the_early_ones():
+    """A sorted dummy, a column that grows by twelve orders of magnitude, and one outlier."""
+    data = simulated(30_000)
+    data["z4"] *= np.logspace(-12, 0, len(data))
+    data["z5"] = (data.index > 20_000) * 1.0
+    data.loc[25_000, "w"] = 1e4
+    y, controls, endog, z = arrays(data)
+    expected = oracles.homoskedastic_eigenvalues(y, endog[:, 1:], z, controls)
+    assert_allclose(ReducedForm(y, controls, endog, z).subvector_ar(0).eigenvalues, expected, 1e-10)
 
 
 def test_a_quartic_in_calendar_years_is_not_taken_for_collinear(data):
@@ -70,7 +82,7 @@ def test_a_quartic_in_calendar_years_is_not_taken_for_collinear(data):
 
 
 def test_collinearity_is_found_through_cancellation_in_many_rows():
-    data, rng = simulated(150_000), np.random.default_rng(1)
+    data, rng = simulated(300_000), np.random.default_rng(1)
     data["year"], data["age"] = rng.integers(2000, 2003, len(data)), rng.random(len(data))
     data["cohort"] = data.year - data.age
     with pytest.warns(UserWarning, match="redundant.*: 'age'"):

@@ -33,7 +33,7 @@ class Homoskedastic:
     def liml(self) -> Floats:
         """The tested coefficients at which the statistic is smallest."""
         direction = np.linalg.svd(self._explained)[2][-1]
-        contrast = back_substitute(self._subspace.triangle, direction)
+        contrast = back_substitute(self._subspace.triangle, direction[:, None])[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             result: Floats = -contrast[self._subspace.n_nuisance : -1] / contrast[-1]
         return result

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import compress
 
-from subar_sm._core import triangular
+from subar_sm._core import tall_qr, triangular
 from subar_sm._core.arrays import Bools, Floats
 from subar_sm._core.rows import Layout, Rows
 from subar_sm._core.triangular import column_lengths, drop_dependent, residual_noise, triangle_of
@@ -43,8 +43,8 @@ class Moments:
 
 def read_moments(rows: Rows, layout: Layout, absorbed: Absorbed | None = None) -> Moments:
     """Factorise the rows, and refuse regressors that no test or estimator can use."""
-    summarise = partial(triangular.factorise, width=len(layout.names))
-    triangle, nobs = rows.reduce(summarise, triangular.merge_factors)
+    summarise = partial(tall_qr.factorise, width=len(layout.names))
+    triangle, nobs = rows.reduce(summarise, tall_qr.merge_factors)
     noise = ROUNDING * column_lengths(triangle) if absorbed is None else absorbed.noise
     n_controls = len(layout.controls)
     triangle, kept = drop_dependent(triangle, noise, n_controls + len(layout.instruments))

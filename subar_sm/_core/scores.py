@@ -35,19 +35,16 @@ def homoskedastic_blocks(standardiser: Standardiser) -> Floats:
 
 def fourth_moments(rows: Rows, standardiser: Standardiser) -> Floats:
     """The blocks sum u_i u_j z z', for independent rows."""
-    k, (first, second) = standardiser.n_instruments, np.triu_indices(len(standardiser.loadings))
-    upper = rows.reduce(partial(_upper_fourth_moments, standardiser=standardiser), operator.add)
-    blocks = np.empty((len(standardiser.loadings),) * 2 + (k, k))
-    blocks[first, second] = blocks[second, first] = upper.reshape(-1, k, k)
-    return blocks
+    total = rows.reduce(partial(_score_products, standardiser=standardiser), operator.add)
+    return _as_blocks(total, standardiser.n_instruments)
 
 
-def _upper_fourth_moments(partition: Partition, standardiser: Standardiser) -> Floats:
-    k, (first, second) = standardiser.n_instruments, np.triu_indices(len(standardiser.loadings))
-    total = np.zeros((len(first) * k, k))
+def _score_products(partition: Partition, standardiser: Standardiser) -> Floats:
+    total = np.zeros((len(standardiser.loadings) * standardiser.n_instruments,) * 2)
     for block in partition.blocks():
         z, u = standardiser(block)
-        total += row_products(u[first] * u[second], z) @ z.T
+        scores = row_products(u, z)
+        total += scores @ scores.T
     return total
 
 

@@ -55,5 +55,5 @@ def rank_test(projection: Projection, scores: ScoreCovariance) -> Wald:
     k, m = projection.n_instruments, projection.outcomes.shape[1] - 1
     frame, triangle = np.linalg.qr(projection.outcomes[:, :-1])
     left, _, right = np.linalg.svd(frame[:k])
-    weakest = back_substitute(triangle, right[-1])
+    weakest = back_substitute(triangle, right[-1:].T)[:, 0]
     return Wald(_wald(projection, scores, weakest, left[:, m - 1 :]), k - m + 1)

@@ -1,58 +1,33 @@
-"""The triangular factor of a tall matrix, built block by block, and its rank."""
-
-from typing import NamedTuple
+"""Upper triangular factors, and their rank."""
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack
 
 from subar_sm._core.arrays import Bools, Floats
-from subar_sm._core.rows import Partition
 
 # A column this many times longer than its noise is independent with no closer look.
 _CLEARLY_INDEPENDENT = 1e8
-# Rounding error grows with the number of updates to one factor, so long runs are split.
-_BLOCKS_PER_RUN = 64
 
 
-class Factor(NamedTuple):
-    triangle: Floats
-    nobs: int
-
-
-def _updated(triangle: Floats, block: Floats) -> Floats:
+def updated(triangle: Floats, block: Floats) -> Floats:
+    """The triangle of both stacked, by Householder reflections. Both are overwritten."""
     width = block.shape[1]
     panel = min(width, 8 if width < 100 else 32)
     result: Floats = lapack.dtpqrt(0, panel, triangle, block, overwrite_a=1, overwrite_b=1)[0]
     return result
 
 
-def factorise(partition: Partition, width: int) -> Factor:
-    """The R of a QR decomposition. Normal equations would square the condition number."""
-    earlier: Floats | None = None
-    current, nobs = np.zeros((width, width), order="F"), 0
-    for count, block in enumerate(partition.blocks(), start=1):
-        current, nobs = _updated(current, block), nobs + len(block)
-        if count % _BLOCKS_PER_RUN == 0:
-            earlier = current if earlier is None else _updated(earlier, current)
-            current = np.zeros((width, width), order="F")
-    return Factor(current if earlier is None else _updated(earlier, current), nobs)
-
-
-def merge_factors(first: Factor, second: Factor) -> Factor:
-    triangles = (np.array(factor.triangle, order="F") for factor in (first, second))
-    return Factor(_updated(*triangles), first.nobs + second.nobs)
-
-
 def triangle_of(matrix: Floats) -> Floats:
     """A square upper triangle with the same cross products as `matrix`."""
     width = matrix.shape[1]
-    return _updated(np.zeros((width, width), order="F"), np.array(matrix, order="F"))
+    return updated(np.zeros((width, width), order="F"), np.array(matrix, order="F"))
 
 
 def back_substitute(triangle: Floats, right: Floats) -> Floats:
-    if triangle.size == 0:
+    """Solve ``triangle @ x = right`` for a matrix x."""
+    if right.size == 0:
         return np.zeros(right.shape)
-    return np.asarray(solve_triangular(triangle, right, check_finite=False))
+    return np.asarray(blas.dtrsm(1.0, triangle, right))
 
 
 def column_lengths(matrix: Floats) -> Floats:

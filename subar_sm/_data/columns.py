@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import blas
 
 from subar_sm._core.arrays import Bools, Floats
 from subar_sm._core.rows import Grouping, Partition, Summary
@@ -61,6 +60,12 @@ def _probe() -> Floats:
     return np.random.default_rng(0).uniform(-1, 1, _BLOCK_ROWS)
 
 
+def _probed(block: Floats) -> Floats:
+    """Not by BLAS: numpy and scipy each bring one, and their idle threads slow each other."""
+    sums: Floats = np.einsum("ij,i->j", block, _probe()[: len(block)])
+    return sums
+
+
 @dataclass(frozen=True)
 class Columns:
     """A partition, and also a whole source of rows.
@@ -89,12 +94,12 @@ class Columns:
         for number, (rows, block) in enumerate(self._unweighted()):
             if self.weights is not None:
                 block *= np.sqrt(self.weights[rows], dtype=float)[:, None]
-            sums = blas.dgemv(1.0, block, _probe()[: len(block)], trans=1)
+            sums = _probed(block)
             if not np.isfinite(sums).all() or not (self.wanted is None or self.wanted[rows].all()):
                 block = np.asfortranarray(block[self._usable(rows, block)])
                 if not len(block):
                     continue
-                sums = blas.dgemv(1.0, block, _probe()[: len(block)], trans=1)
+                sums = _probed(block)
             checksum[0] += sums * (2 + _probe()[number % _BLOCK_ROWS])
             checksum[1] += np.abs(sums)
             yield block

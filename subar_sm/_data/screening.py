@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from linearmodels.shared.exceptions import MissingValueWarning
 
-from subar_sm._core import fixed_effects, triangular
+from subar_sm._core import fixed_effects, tall_qr, triangular
 from subar_sm._core.moments import ROUNDING, Absorbed, Moments, read_moments
 from subar_sm._core.rows import Grouping, Partition
 from subar_sm._data.columns import Columns, Operand
@@ -75,10 +75,10 @@ def _absorbed(
     return replace(sample, source=source), absorbed, effects, names
 
 
-def _factor_with_constant(partition: Partition, width: int) -> triangular.Factor:
+def _factor_with_constant(partition: Partition, width: int) -> tall_qr.Factor:
     rows = cast(Columns, partition)
     extended = replace(rows, products=(*rows.products, ()), names=(*rows.names, "1"), checksums=[])
-    return triangular.factorise(extended, width + 1)
+    return tall_qr.factorise(extended, width + 1)
 
 
 def _spans_constant(sample: Sample) -> bool:
@@ -86,7 +86,7 @@ def _spans_constant(sample: Sample) -> bool:
     if not count:
         return False
     summarise = partial(_factor_with_constant, width=len(sample.layout.names))
-    whole = sample.source.rows.reduce(summarise, triangular.merge_factors).triangle
+    whole = sample.source.rows.reduce(summarise, tall_qr.merge_factors).triangle
     triangle = triangular.triangle_of(whole[:, [*range(count), -1]])
     noise = ROUNDING * triangular.column_lengths(triangle)
     return not triangular.drop_dependent(triangle, noise, count + 1)[1][-1]

@@ -41,6 +41,8 @@ def one_number(value: Any, what: str) -> float:
 
 
 def level(alpha: Any) -> float:
+    if type(alpha) is float and 0 < alpha < 1:
+        return alpha
     return float(levels(one_number(alpha, "alpha")))
 
 
