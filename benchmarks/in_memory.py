@@ -9,12 +9,13 @@ from benchmarks.designs import Arrays, card_arrays, simulated
 from benchmarks.measure import Line, duration, faster, in_turns, peak_megabytes, seconds, within
 
 
-def _one_test(label: str, data: Arrays, rounds: int, goal: float | None) -> Line:
+def _one_test(label: str, data: Arrays, rounds: int, repeats: int, goal: float | None) -> Line:
     peer = data.for_ivmodels()
     times = in_turns(
         lambda: data.build().subvector_ar(0),
         lambda: anderson_rubin_test(beta=np.zeros(1), **peer),
         rounds,
+        repeats,
     )
     return faster(f"{label}, one test", *times, goal)
 
@@ -41,7 +42,7 @@ def _first_akp(label: str, data: Arrays, rounds: int) -> Line:
 def card() -> Iterator[Line]:
     data, grid = card_arrays(), np.linspace(-0.2, 0.6, 1000)
     peer = data.for_ivmodels()
-    yield _one_test("Card", data, 200, 2)
+    yield _one_test("Card", data, 40, 20, 2)
     yield _one_set("Card", data, 20)
     ours = seconds(lambda: data.build().subvector_pvalues(grid), 20)
     theirs = seconds(lambda: [anderson_rubin_test(beta=b, **peer) for b in grid[:, None]], 2)
@@ -64,7 +65,7 @@ def _later_calls(data: Arrays) -> float:
 
 def long() -> Iterator[Line]:
     data = simulated(10**6)
-    yield _one_test("n = 1e6", data, 5, 8)
+    yield _one_test("n = 1e6", data, 5, 2, 8)
     yield _one_set("n = 1e6", data, 1)
     yield _first_akp("n = 1e6", data, 5)
     later = _later_calls(data), _later_calls(simulated(10**4))
@@ -87,7 +88,7 @@ def _akp_memory(data: Arrays) -> float:
 
 def wide() -> Iterator[Line]:
     label, data = "n = 1e5, k = 180, 500 controls", simulated(10**5, 180, 500, 2)
-    yield _one_test(label, data, 1, None)
+    yield _one_test(label, data, 1, 2, None)
     yield _first_akp(label, data, 1)
     model = data.build()
     model.subvector_ar(0, robust="akp")

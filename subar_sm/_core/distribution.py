@@ -62,9 +62,10 @@ def upper_tail(statistic: ArrayLike, kappa: ArrayLike, df: ArrayLike) -> Floats:
     count = int(np.count_nonzero(inside))
     if count:
         arguments = np.zeros((2, count, 3))
-        stretch = np.maximum(_SMALLEST_KAPPA, kappa[inside]) / kappa[inside]
+        bound = kappa[inside]
+        stretch = np.maximum(_SMALLEST_KAPPA, bound) / bound
         arguments[0, :, 0] = x[inside] * stretch
-        arguments[:, :, 1] = kappa[inside] * stretch
+        arguments[:, :, 1] = bound * stretch
         arguments[:, :, 2] = df[inside]
         # The generous workspace figure keeps each batch within the processor's cache.
         mass = in_batches(_log_mass_above, arguments.reshape(-1, 3), 64 * len(_NODES))

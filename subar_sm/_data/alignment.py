@@ -16,6 +16,8 @@ def tabular(value: Any, what: str) -> "pd.DataFrame | pd.Series[Any] | NDArray[A
     """A pandas object or an array. Only objects that came with an index are labelled by it."""
     if isinstance(value, pd.Series | pd.DataFrame):
         return value
+    if type(value) is np.ndarray and value.ndim in (1, 2):
+        return value
     if is_dask(value):
         raise TypeError(f"{what} is a Dask object. Use ReducedForm.from_formula, or compute() it.")
     if library_of(value) in ("polars", "pyarrow"):

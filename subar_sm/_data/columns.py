@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import accumulate
 from math import prod
 from typing import Any, NamedTuple
 
@@ -61,8 +62,9 @@ def _probe() -> Floats:
 
 
 def _probed(block: Floats) -> Floats:
-    """Not by BLAS: numpy and scipy each bring one, and their idle threads slow each other."""
-    sums: Floats = np.einsum("ij,i->j", block, _probe()[: len(block)])
+    """One dot product for each column. A matrix product would wake threads that slow the QR."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        sums: Floats = (block.T[:, None] @ _probe()[: len(block), None]).ravel()
     return sums
 
 
@@ -118,8 +120,8 @@ class Columns:
         return matrix
 
     def _unweighted(self) -> Iterator[tuple[slice, Floats]]:
-        edges = np.cumsum([0] + [prod(o.width for o in product) for product in self.products])
-        places = list(map(slice, edges[:-1].tolist(), edges[1:].tolist()))
+        edges = [0, *accumulate(prod(o.width for o in product) for product in self.products)]
+        places = list(map(slice, edges, edges[1:]))
         for start in range(0, self.length, _BLOCK_ROWS):
             rows = slice(start, min(start + _BLOCK_ROWS, self.length))
             block = np.empty((rows.stop - start, len(self.names)), order="F")
@@ -140,6 +142,7 @@ class Columns:
     def _check_unchanged(self, checksum: Floats) -> None:
         if not self.checksums:
             self.checksums.append(checksum)
+            return
         first, scale = self.checksums[0]
         for column in np.flatnonzero(np.abs(checksum[0] - first) > 1e-11 * scale):
             raise ValueError(

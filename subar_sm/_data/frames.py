@@ -15,7 +15,7 @@ def library_of(value: object) -> str:
 
 
 def is_dask(value: object) -> bool:
-    return hasattr(value, "__dask_graph__")
+    return hasattr(type(value), "__dask_graph__")
 
 
 def foreign_series(column: Any) -> "pd.Series[Any]":
