@@ -58,6 +58,17 @@ def test_controls_with_condition_number_1e10():
     assert max(errors) < min(1e-6, 10 * max(qr_errors))
 
 
+@pytest.mark.parametrize("conditioning", ["second_smallest", "chi2"])
+@pytest.mark.parametrize(("beta", "tolerance"), [(1234.0, 1e-10), (-1e4, 1e-9), (1e7, 1e-6)])
+def test_far_endpoints(conditioning, beta, tolerance):
+    """At a level equal to the p-value of beta, beta is an endpoint."""
+    for seed in range(6):
+        model = ReducedForm(*arrays(simulated(seed=seed, strength=0.08)))
+        alpha = model.subvector_ar(beta, conditioning).pvalue
+        edges = np.ravel(model.subvector_conf_set(None, conditioning, alpha=alpha).intervals)
+        assert np.abs(edges / beta - 1).min() < tolerance
+
+
 def test_late_blocks_unlike_the_early_ones():
     """A sorted dummy, a column that grows by twelve orders of magnitude, and one outlier."""
     data = simulated(30_000)
