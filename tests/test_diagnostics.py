@@ -37,7 +37,7 @@ def test_equal_first_stages_are_exposed():
     table = ReducedForm.from_formula("y ~ 1 + [x + w ~ z1 + z2]", data).weak_iv_diagnostics()
     f = table.to_frame().f
     assert (f["First stage"] > 900).all()
-    assert (f.drop("First stage") < 4).all()
+    assert (f.drop("First stage", level=0) < 4).all()
 
 
 def test_singular_covariance_on_card(card_fit):

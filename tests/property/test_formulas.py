@@ -60,7 +60,7 @@ class Workbook:
     def term(self, template):
         """The term as written, and a function that gives its complete rows by hand."""
         v, g = self._rng.lognormal(0, 0.5, NOBS), self._rng.choice(list("abc"), NOBS)
-        v_name, v_text = self._column(v, ["float64", "Float64"])
+        v_name, v_text = self._column(v.copy(), ["float64", "Float64"])
         g_name, g_text = self._column(g, ["object", "category", "string"])
         # A transform that learns from the data sees rows that other columns lose.
         if self._has_gaps and ">" not in template:
@@ -142,7 +142,7 @@ def damaged_formulas(draw):
 )
 def test_any_text_gives_a_model_or_a_clear_error(text):
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Dropped|The model has no constant")
+        warnings.filterwarnings("ignore", "Dropped|The model has no constant|In a formula x")
         try:
             model = ReducedForm.from_formula(text, FRAME)
         except ValueError as error:
