@@ -56,7 +56,7 @@ def minimum(moments: Floats, blocks: Floats, size: int) -> Floats:
     sums = (net @ transposed(moments))[..., None]
     values = (whitened(_with_ridge(covariances), sums) ** 2).sum(axis=(2, 3))
     lowest: Floats = values.min(axis=1)
-    if p == 1 or not count:
+    if p == 1:
         return lowest
 
     # The lowest points count as valleys too, since one cell of the net can hold two minima.

@@ -16,7 +16,7 @@ from subar_sm._core.rows import Layout
 from subar_sm._data.alignment import RowIndex, is_labelled
 from subar_sm._data.columns import Columns, Operand
 from subar_sm._data.fit import Covariance, Estimate, Fit
-from subar_sm._data.formula.syntax import parse
+from subar_sm._data.formula.syntax import by_degree, parse
 from subar_sm._data.sample import Memory, Sample
 
 Results = TypeVar("Results")
@@ -91,8 +91,7 @@ def _written_order(model: Any) -> tuple[int, ...]:
         return ()
     if len(terms) != len(model.endog.cols):
         return ()
-    by_degree = sorted(terms, key=len)
-    return tuple(map(by_degree.index, terms))
+    return tuple(map(by_degree(terms).index, terms))
 
 
 def recast(results: Any, kinds: tuple[type[Results], ...]) -> Results:

@@ -14,6 +14,7 @@ from subar_sm._display.axes import (
     draw_set,
     finite_edges,
     set_range,
+    touches_border,
 )
 from subar_sm._display.markup import percent
 
@@ -118,11 +119,10 @@ def region_plot(
     if estimate:
         ax.plot(*estimate, "o", color=WALD_COLOUR, markersize=4, label="estimate")
         ax.legend(fontsize="small")
-    is_cut = inside[[0, -1]].any() or inside[:, [0, -1]].any()
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     ax.set_xlabel(names[0], **LITERAL)
     ax.set_ylabel(names[1], **LITERAL)
-    remark = " (continues beyond the plot)" if is_cut else ""
+    remark = " (continues beyond the plot)" if touches_border(inside) else ""
     ax.set_title(f"{percent(alpha)} confidence region{remark}", **LITERAL)
     return ax
 

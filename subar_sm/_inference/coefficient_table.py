@@ -26,7 +26,7 @@ class _Finding:
 
     @property
     def estimate(self) -> Estimate | None:
-        return next(iter(self.procedure.estimates), None)
+        return self.procedure.estimate
 
     @property
     def wald(self) -> tuple[float, float] | None:

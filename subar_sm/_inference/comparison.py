@@ -31,7 +31,7 @@ class _Column:
     sets: dict[str, ConfidenceSet]
 
     def estimate(self, name: str) -> Estimate | None:
-        return next(iter(self.sets[name]._procedure.estimates), None) if name in self.sets else None
+        return self.sets[name]._procedure.estimate if name in self.sets else None
 
 
 def _columns(

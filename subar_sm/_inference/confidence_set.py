@@ -139,9 +139,8 @@ def _label(procedure: Procedure) -> str:
 
 
 def point_of(found: ConfidenceSet) -> plots.Point | None:
-    for estimate in found._procedure.estimates:
-        return plots.Point(estimate.value, estimate.wald_interval(found.alpha))
-    return None
+    estimate = found._procedure.estimate
+    return plots.Point(estimate.value, estimate.wald_interval(found.alpha)) if estimate else None
 
 
 def shape_notes(sets: Sequence[ConfidenceSet]) -> list[str]:

@@ -31,7 +31,7 @@ def diagnostics_table(study: Study, covariance: Covariance, precision: int) -> T
     # Each entry is a Wald statistic and what it is divided by to give an F.
     found: dict[tuple[str, str], tuple[strength.Wald, int]] = {}
     labels = [
-        f"{name}" if layout.endogenous.count(name) == 1 else f"{name} ({j})"
+        name if layout.endogenous.count(name) == 1 else f"{name} ({j})"
         for j, name in enumerate(layout.endogenous)
     ]
     if k >= m:

@@ -50,8 +50,9 @@ def subvector(
 ) -> Procedure:
     check_option("robust", robust, ASSUMPTIONS)
     assumption, subspace = ASSUMPTIONS[robust], study.subspace(tested)
-    spectrum: Spectrum = Homoskedastic(subspace)
-    if assumption.kind is not None:
+    if assumption.kind is None:
+        spectrum: Spectrum = Homoskedastic(subspace)
+    else:
         # With no nuisance the Kronecker structure is exact: this is the robust AR test.
         kind = assumption.kind if subspace.n_nuisance else Projected
         spectrum = kind(subspace, study.scores(tested, Covariance("robust")).plain)

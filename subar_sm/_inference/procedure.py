@@ -1,6 +1,7 @@
 """A test of given coefficients, ready for any values of them. It holds no rows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Procedure:
     def pvalues(self, grid: Any) -> Floats:
         return self.decision.pvalue(self.eigenvalues(grid))
 
-    @property
+    @cached_property
     def estimates(self) -> tuple[Estimate, ...]:
         """The fit's, or else LIML, or none if there are too few instruments for that."""
         if self.fitted is not None:
@@ -83,6 +84,11 @@ class Procedure:
         if self.subspace.n_instruments < len(self.tested) + len(self.nuisance):
             return ()
         return tuple(Estimate("LIML", float(b)) for b in Homoskedastic(self.subspace).liml())
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """For one tested coefficient."""
+        return next(iter(self.estimates), None)
 
     @property
     def reference(self) -> str:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from subar_sm._core.arrays import Floats
 from subar_sm._core.homoskedastic import Homoskedastic
 from subar_sm._display import markup, plots
-from subar_sm._display.axes import Range, finite_edges, padded
+from subar_sm._display.axes import Range, finite_edges, padded, touches_border
 from subar_sm._inference.arguments import numbers
 from subar_sm._inference.confidence_set import ConfidenceSet, confidence_set
 from subar_sm._inference.procedure import Procedure
@@ -100,7 +100,7 @@ class ConfidenceRegion:
             ranges.append(padded([*edges, *(e.value for e in estimates[j : j + 1])], 0.15))
         for _ in range(4 * bounded):
             inside = self._margins(*(np.linspace(*r, _PROBE_POINTS) for r in ranges)) > 0
-            if not (inside[[0, -1]].any() or inside[:, [0, -1]].any()):
+            if not touches_border(inside):
                 break
             ranges = [padded(r, 0.3) for r in ranges]
         return ranges

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from linearmodels import iv
 
+from subar_sm._core.arrays import Bools
 from subar_sm._core.homoskedastic import Homoskedastic
 from subar_sm._core.moments import Moments
 from subar_sm._core.projection import Projection
@@ -25,10 +26,12 @@ _Results = TypeVar("_Results")
 _WORST_CONDITION = 3e6
 
 
-def _frames(sample: Sample, memory: Memory, moments: Moments) -> list[pd.DataFrame | None]:
+def _frames(
+    sample: Sample, memory: Memory, moments: Moments, complete: Bools
+) -> list[pd.DataFrame | None]:
     """Dependent, exog, endog and instruments at full length, with NaN in the rows to drop."""
     matrix = memory.rows.matrix()
-    matrix[~memory.kept()] = np.nan
+    matrix[~complete] = np.nan
     labels = sample.labels or sample.layout.names
 
     def frame(positions: range) -> pd.DataFrame | None:
@@ -103,8 +106,11 @@ class _Screened(bridge.ScaleSafeModel, Generic[_Results]):
         self._row_index, self._written = memory.index, sample.written
         self._liml_kappa = _liml_kappa(moments)
         parent: Any = super()
-        options = self._matched(options, memory.kept()) | {"weights": memory.rows.weights}
-        self._construct(partial(parent.__init__, *_frames(sample, memory, moments), **options))
+        complete = memory.kept()
+        options = self._matched(options, complete) | {"weights": memory.rows.weights}
+        self._construct(
+            partial(parent.__init__, *_frames(sample, memory, moments, complete), **options)
+        )
 
     @classmethod
     def from_formula(

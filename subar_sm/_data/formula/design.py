@@ -15,7 +15,7 @@ from subar_sm._data.columns import Columns, check_width, infinite_value
 from subar_sm._data.formula.binding import Factor, Variables, bind, caller_variables
 from subar_sm._data.formula.coding import CodedTerm, Kind, check_kinds, code_terms
 from subar_sm._data.formula.evaluation import Evaluator, Value, missing_rows
-from subar_sm._data.formula.syntax import Term, parse
+from subar_sm._data.formula.syntax import Term, by_degree, parse
 from subar_sm._data.frames import Frame
 from subar_sm._data.sample import Memory, Sample, Source
 from subar_sm._data.values import Categories
@@ -35,11 +35,6 @@ class Evaluated:
         return {code: Kind.of(value, self.complete) for code, value in self.values.items()}
 
 
-def _by_degree(terms: Iterable[Term]) -> list[Term]:
-    """linearmodels' order of columns, on which a positional wald_test depends."""
-    return sorted(terms, key=len)
-
-
 def _names(terms: Iterable[CodedTerm]) -> tuple[str, ...]:
     return tuple(name for term in terms for name in term.names)
 
@@ -51,10 +46,10 @@ class Design:
         self._formula = parsed = parse(formula)
         # Fixed effects span the constant: the terms are coded as if it were there.
         self._implied: list[Term] = [()] if absorbing else []
-        self._controls = _by_degree(term for term in parsed.controls if term not in self._implied)
+        self._controls = by_degree(term for term in parsed.controls if term not in self._implied)
         known = {frozenset(term) for term in (*self._implied, *self._controls)}
-        self._instruments = _by_degree(t for t in parsed.instruments if frozenset(t) not in known)
-        self._endogenous = _by_degree(parsed.endogenous)
+        self._instruments = by_degree(t for t in parsed.instruments if frozenset(t) not in known)
+        self._endogenous = by_degree(parsed.endogenous)
         self._terms = [*self._controls, *self._instruments, *self._endogenous, (parsed.dependent,)]
 
         caller, used = caller_variables(), Variables()

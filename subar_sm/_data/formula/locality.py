@@ -14,10 +14,12 @@ _ROWS_PROBED = 2000
 def _agrees(whole: Value, rows: slice, part: Value) -> bool:
     if isinstance(whole, Categories) and isinstance(part, Categories):
         return np.array_equal(whole.codes_in(part.levels)[rows], part.codes)
-    if isinstance(whole, Categories) or isinstance(part, Categories):
-        return bool(missing_rows(part).all())  # such rows have no type
-    if whole[rows].shape != part.shape:
-        return bool(missing_rows(part).all())
+    if (
+        isinstance(whole, Categories)
+        or isinstance(part, Categories)
+        or whole[rows].shape != part.shape
+    ):
+        return bool(missing_rows(part).all())  # such rows have no type or width
     size = np.abs(part).max(initial=0.0, where=np.isfinite(part))
     return np.allclose(whole[rows], part, rtol=0, atol=1e-12 * size, equal_nan=True)
 

@@ -5,6 +5,7 @@ so that every error can point into the formula as it was typed.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -40,6 +41,11 @@ class Place:
 
 # A term is the product of factors, each given by its code. The empty term is the constant.
 Term = tuple[str, ...]
+
+
+def by_degree(terms: Iterable[Term]) -> list[Term]:
+    """linearmodels' order of columns, on which a positional wald_test depends."""
+    return sorted(terms, key=len)
 
 
 @dataclass(frozen=True)
