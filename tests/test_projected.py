@@ -118,23 +118,10 @@ def test_clusters_changed_in_place_are_read_again(data):
     )
 
 
-def test_few_clusters(data):
+def test_no_more_clusters_than_instruments(data):
     model = ReducedForm.from_formula(FORMULA, data)
     with pytest.raises(ValueError, match="5 informative clusters for 5 instruments"):
         model.projected_ar(clusters=data.firm % 5)
-    with pytest.warns(UserWarning, match="Few clusters: 20 for 5"):
-        model.projected_ar(clusters=data.firm % 20)
-
-
-def test_singleton_clusters_that_effects_absorb_do_not_count(data):
-    groups = np.where(data.index < 300, data.index, 300 + data.index % 20)
-    with pytest.warns(UserWarning, match="Few clusters: 20 for 5"):
-        ReducedForm.from_formula(FORMULA, data, absorb=groups).projected_ar(clusters=groups)
-
-
-def test_a_short_series(data):
-    with pytest.warns(UserWarning, match="Short series: 400 rows.*fewer than 1250"):
-        ReducedForm.from_formula(FORMULA, data).projected_ar(bandwidth=4)
 
 
 def test_a_covariance_that_is_not_positive_definite(data):

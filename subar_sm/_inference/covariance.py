@@ -13,12 +13,10 @@ from subar_sm._core.rows import Grouping
 from subar_sm._data import linearmodels_bridge as bridge
 from subar_sm._data.fit import Covariance
 from subar_sm._data.screening import Screened
+from subar_sm._inference import cautions
 from subar_sm._messages import check_option
 
-# Independent clusters, or stretches of a series. docs/validation.md has the simulations.
-_UNITS_PER_INSTRUMENT = 50
 _CONFIG = ("clusters", "kernel", "bandwidth", "debiased")
-_RISK = "the test can reject a true null far too often. impose_null=True errs on the safe side."
 
 
 def resolve(default: Covariance, cov_type: Any, config: dict[str, Any]) -> Covariance:
@@ -67,7 +65,7 @@ class Scores:
     plain: scores.ScoreCovariance
     debiased: scores.ScoreCovariance
     description: str
-    caution: str = ""
+    cautions: cautions.Cautions
 
 
 def sum_scores(
@@ -78,27 +76,31 @@ def sum_scores(
     residual_df = projection.residual_df + impose_null * projection.n_instruments
     if covariance.kind == "clustered":
         return _clustered(data, standardiser, covariance.clusters, residual_df)
-    caution = ""
+    nobs, few_units = standardiser.nobs, ""
     if covariance.kind == "kernel":
-        blocks, description, caution = _kernel(data, projection, standardiser, covariance)
+        blocks, description, few_units = _kernel(data, projection, standardiser, covariance)
     elif covariance.kind == "robust":
         blocks = scores.fourth_moments(data.sample.source.rows, standardiser)
         description = "heteroskedasticity-robust"
+        few_units = cautions.few_rows(nobs, standardiser.n_instruments)
     else:
         blocks, description = scores.homoskedastic_blocks(standardiser), "homoskedastic"
-    return _scores(
-        standardiser, blocks, blocks * (standardiser.nobs / residual_df), description, caution
-    )
+    found = cautions.Cautions(few_units, cautions.many_parameters(nobs, residual_df))
+    return _scores(standardiser, blocks, blocks * (nobs / residual_df), description, found)
 
 
 def _scores(
-    standardiser: Standardiser, plain: Floats, debiased: Floats, description: str, caution: str
+    standardiser: Standardiser,
+    plain: Floats,
+    debiased: Floats,
+    description: str,
+    found: cautions.Cautions,
 ) -> Scores:
     return Scores(
         scores.ScoreCovariance(plain, standardiser.loadings),
         scores.ScoreCovariance(debiased, standardiser.loadings),
         description,
-        caution,
+        found,
     )
 
 
@@ -114,13 +116,8 @@ def _kernel(
         bandwidth = max(bridge.automatic_bandwidth(s, covariance.kernel) for s in series if s.any())
     weights = bridge.lag_weights(covariance.kernel, bandwidth, standardiser.nobs)
     description = f"HAC, {covariance.kernel} kernel with bandwidth {bandwidth:g}"
-    advised = round(_UNITS_PER_INSTRUMENT * len(z) * (bandwidth + 1))
-    caution = (
-        f"Short series: {standardiser.nobs} rows for {len(z)} instrument(s) at bandwidth "
-        f"{bandwidth:g}. With fewer than {advised}, {_RISK}"
-    )
     blocks = scores.kernel_blocks(z, u, weights)
-    return blocks, description, caution if standardiser.nobs < advised else ""
+    return blocks, description, cautions.short_series(standardiser.nobs, len(z), bandwidth)
 
 
 def _clustered(
@@ -145,14 +142,15 @@ def _clustered(
         sign * scores.clustered_blocks(s, k) for sign, s in zip((1, 1, -1), sums, strict=False)
     ]
     factors = [len(s) / (len(s) - 1) * (nobs - 1) / residual_df for s in sums]
-    advised = _UNITS_PER_INSTRUMENT * k
-    caution = f"Few clusters: {fewest} for {k} instrument(s). With fewer than {advised}, {_RISK}"
     return _scores(
         standardiser,
         np.sum(terms, axis=0),
         np.tensordot(factors, terms, 1),
         f"clustered, {' by '.join(map(str, counts))} clusters",
-        caution if fewest < advised else "",
+        cautions.Cautions(
+            cautions.few_clusters(fewest, k),
+            cautions.many_parameters(nobs, residual_df, clustered=True),
+        ),
     )
 
 

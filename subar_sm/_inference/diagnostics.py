@@ -65,7 +65,7 @@ def diagnostics_table(study: Study, covariance: Covariance, precision: int) -> T
         f"Errors: {chosen.description}. Cragg-Donald always assumes homoskedasticity.",
         _READING,
     ]
-    if chosen.caution:
+    if chosen.cautions.few_units:
         notes.append("The covariance rests on few independent units, so F may be overstated.")
     if k < m:
         notes.append(f"With {k} instruments for {m} regressors, the model is not identified.")

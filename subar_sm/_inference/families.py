@@ -50,19 +50,22 @@ def subvector(
 ) -> Procedure:
     check_option("robust", robust, ASSUMPTIONS)
     assumption, subspace = ASSUMPTIONS[robust], study.subspace(tested)
+    cautions: tuple[str, ...] = ()
     if assumption.kind is None:
         spectrum: Spectrum = Homoskedastic(subspace)
     else:
         # With no nuisance the Kronecker structure is exact: this is the robust AR test.
         kind = assumption.kind if subspace.n_nuisance else Projected
-        spectrum = kind(subspace, study.scores(tested, Covariance("robust")).plain)
-    remarks = assumption.remarks if subspace.n_nuisance else ()
+        scores = study.scores(tested, Covariance("robust"))
+        spectrum, cautions = kind(subspace, scores.plain), scores.cautions.remaining()
     if study.fit and study.fit.dependence:
-        remarks += (
+        cautions += (
             f"The fit uses a {study.fit.dependence} covariance, but the subvector AR test "
             "assumes independent rows and ignores it. Use projected_ar, which allows for it.",
         )
-        warn(remarks[-1])
+    for caution in cautions:
+        warn(caution)
+    remarks = (assumption.remarks if subspace.n_nuisance else ()) + cautions
     return replace(
         _procedure(SUBVECTOR, study, tested, subspace, spectrum, assumption.errors, remarks),
         df=subspace.n_instruments - subspace.n_nuisance,
@@ -84,7 +87,7 @@ def projected(
     covariance, subspace = study.covariance(cov_type, cov_config), study.subspace(tested)
     scores = study.scores(tested, covariance, impose_null=bool(impose_null))
     spectrum = Projected(subspace, scores.debiased if covariance.debiased else scores.plain)
-    remarks = (scores.caution,) if scores.caution and not impose_null else ()
+    remarks = scores.cautions.remaining(impose_null=impose_null, debiased=covariance.debiased)
     for remark in remarks:
         warn(remark)
     errors = scores.description + ", debiased" * covariance.debiased

@@ -18,6 +18,7 @@ def main(arguments=None):
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         warnings.simplefilter("error", UserWarning)
+        warnings.filterwarnings("ignore", "Small sample|Many parameters")  # the designs are small
         if options.peer:
             failures = compare_with_peer(options.designs or 300, options.seed)
         else:

@@ -15,8 +15,6 @@ from tests.property.brute_force import RobustObjective, projected_minimum
 from tests.property.designs import Design, in_random_units
 from tests.property.strategies import betas, designs, effort, generators, log_uniform, weak
 
-pytestmark = pytest.mark.filterwarnings("ignore:Few clusters:UserWarning")
-
 CIRCLE = 1 + np.tan(np.pi * (np.arange(2000) - 999.5) / 2000)
 levels = log_uniform(0.01, 0.5)
 
