@@ -1,6 +1,7 @@
 """How rows depend on one another. Each kind draws columns of standard normal values."""
 
 from dataclasses import dataclass
+from math import isqrt
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,26 @@ class Clustered(Independent):
         common = rng.standard_normal((self.count, columns))[self._labels(nobs)]
         own = rng.standard_normal((nobs, columns))
         return np.asarray(np.sqrt(share) * common + np.sqrt(1 - share) * own)
+
+
+@dataclass(frozen=True)
+class TwoWay(Independent):
+    """One row for each cell of a square. A quarter of the variance is common to each way."""
+
+    def errors(self, rng: Generator, nobs: int, columns: int) -> Floats:
+        across, down = self._labels(nobs).T
+        common = rng.standard_normal((2, isqrt(nobs), columns))
+        own = rng.standard_normal((nobs, columns))
+        return np.asarray((common[0, across] + common[1, down]) / 2 + np.sqrt(0.5) * own)
+
+    def variance_ratio(self, nobs: int) -> float:
+        return 1 + (isqrt(nobs) - 1) / 8
+
+    def options(self, nobs: int) -> dict[str, Any]:
+        return {"cov_type": "clustered", "clusters": self._labels(nobs)}
+
+    def _labels(self, nobs: int) -> NDArray[np.intp]:
+        return np.column_stack(np.divmod(np.arange(nobs), isqrt(nobs)))
 
 
 @dataclass(frozen=True)

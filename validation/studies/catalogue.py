@@ -9,11 +9,13 @@ from validation.studies import (
     few_clusters,
     heteroskedasticity,
     kronecker_test,
+    many_effects,
     null_rejection,
     power,
     projection_cost,
     result_one,
     table_one,
+    thresholds,
 )
 
 STUDIES = {
@@ -29,6 +31,8 @@ STUDIES = {
     "clustered": dependent_errors.clustered,
     "few-clusters": few_clusters.run,
     "serial": dependent_errors.serial,
+    "thresholds": thresholds.run,
+    "many-effects": many_effects.run,
     "projection-cost": projection_cost.run,
     "coverage": coverage.run,
     "kronecker-test": kronecker_test.run,

@@ -13,7 +13,13 @@ from validation.harness.rates import Rates
 from validation.harness.report import Report, Table
 from validation.harness.runner import Runner
 from validation.studies.decisions import ALPHA
-from validation.studies.trials import NUISANCES, PROJECTED_COLUMNS, ROBUST, projected_rejections
+from validation.studies.trials import (
+    NUISANCES,
+    PROJECTED_COLUMNS,
+    ROBUST,
+    projected_rejections,
+    small_samples_allowed,
+)
 
 _NOBS = (250, 1000, 5000)
 _FALSE_NULL = 0.4
@@ -41,6 +47,7 @@ def akp(runner: Runner) -> Report:
     return Report(_akp_claims(rates), tables)
 
 
+@small_samples_allowed()
 def _akp_rejections(design: Design, rng: Generator) -> Flags:
     """For each of ROBUST: of the true null, and of a false one."""
     model = design.sample(rng).model()
