@@ -73,17 +73,17 @@ def _expansion(moments: Floats, blocks: Floats, t: Floats) -> tuple[Floats, Floa
     count, k, p = moments.shape
     half_slopes = (t[:, None] @ blocks.reshape(count, p, -1)).reshape(count, p, k * k)
     covariances = _with_ridge((t[:, None] @ half_slopes).reshape(count, k, k))
-    np.linalg.cholesky(covariances)  # an indefinite V would make the objective meaningless
-    inverse = np.linalg.inv(covariances)
-    sums = moments @ t[:, :, None]
-    multiplier = inverse @ sums
+    # With few clusters the minimum can lie where V is singular, and inv(V) would lose its digits.
+    whitening = np.linalg.inv(np.linalg.cholesky(covariances))
+    scores = whitening @ (moments @ t[:, :, None])
+    multiplier = transposed(whitening) @ scores
     pulled = (half_slopes.reshape(count, p * k, k) @ multiplier).reshape(count, p, k)
     gradient = ((transposed(moments) - pulled) @ multiplier)[:, :, 0]
-    slopes = transposed(moments) - 2 * pulled
+    slopes = (transposed(moments) - 2 * pulled) @ transposed(whitening)
     outer = (multiplier * transposed(multiplier)).reshape(count, k * k, 1)
     bending = (blocks.reshape(count, p * p, k * k) @ outer).reshape(count, p, p)
-    hessian = slopes @ inverse @ transposed(slopes) - bending
-    return (sums * multiplier).sum(axis=(1, 2)), gradient, hessian
+    hessian = slopes @ transposed(slopes) - bending
+    return (scores**2).sum(axis=(1, 2)), gradient, hessian
 
 
 def _descend(moments: Floats, blocks: Floats, problem: Ints, t: Floats) -> Floats:

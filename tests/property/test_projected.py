@@ -85,6 +85,13 @@ def test_a_narrow_valley_under_few_clusters_is_found():
 
 
 @given(designs(), betas, errors, generators)
+# The minimum lies where the covariance is singular.
+@example(
+    Design(115, (1, 10**-0.875, 100, 1), nobs=45, df=3, n_controls=3, endogeneity=0.125),
+    4.0,
+    Errors(1, False),
+    np.random.default_rng(0),
+)
 def test_the_statistic_is_the_same_in_any_units(design, beta, errors, rng):
     sample = design.draw()
     scaled, options = in_random_units(sample, rng), errors.options(sample)
