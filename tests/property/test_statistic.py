@@ -80,9 +80,10 @@ def test_statistic_is_the_minimum_of_the_ar_statistic_over_gamma(design, beta):
     def ar(mix):
         return sample.residual_df * np.sum(((basis - left) @ mix) ** 2) / np.sum((left @ mix) ** 2)
 
-    start = min(np.eye(basis.shape[1]), key=ar)
-    lowest = optimize.minimize(ar, start, jac="3-point", tol=1e-9).fun
-    assert sample.test(beta).statistic == pytest.approx(lowest, rel=1e-6, abs=1e-7)
+    mix = min(np.eye(basis.shape[1]), key=ar)
+    for _ in range(3):  # the search stalls once the mix has grown long, so it restarts at length 1
+        mix = optimize.minimize(ar, mix / np.linalg.norm(mix), jac="3-point", tol=1e-9).x
+    assert sample.test(beta).statistic == pytest.approx(ar(mix), rel=1e-6, abs=1e-7)
 
 
 @given(designs(nuisance=(1, 3), **PLAIN), betas)
