@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from subar_sm import conditional_critical_value, conditional_pvalue
+from tests.reference_law import HIGH_DF_TAIL, TABLE_ENTRIES, TAILS
 
 
 def exact_tail(x, kappa, df):
@@ -31,16 +32,7 @@ def exact_tail(x, kappa, df):
         return float(mpmath.quad(density, stops) * scale / total)
 
 
-@pytest.mark.parametrize(
-    ("statistic", "kappa", "df", "expected"),
-    [
-        (3, 5, 1, 0.0311386266729),
-        (7, 10, 4, 0.0516840644199),
-        (60, 1000, 4, 2.81503777025e-12),
-        (230, 260, 200, 0.0406841095496),
-        (0.009, 0.01, 2, 0.0315374835084),
-    ],
-)
+@pytest.mark.parametrize(("statistic", "kappa", "df", "expected"), [*TAILS, HIGH_DF_TAIL])
 def test_forty_digit_tails(statistic, kappa, df, expected):
     assert conditional_pvalue(statistic, kappa, df) == pytest.approx(expected, rel=1e-11, abs=0)
 
@@ -83,17 +75,10 @@ def test_broadcasts(rule):
     assert conditional_pvalue([], 3, 2, critical_values=rule).shape == (0,)
 
 
-@pytest.mark.parametrize(
-    ("df", "alpha", "entries"),
-    [
-        (1, 0.10, {2.1: 1.2, 8.8: 2.4}),
-        (1, 0.01, {5.0: 3.9, 16.6: 6.2}),
-        (5, 0.10, {11.0: 7.2, 34.8: 9.0}),
-    ],
-)
-def test_published_entries_of_the_gkm_tables(df, alpha, entries):
-    values = conditional_critical_value(list(entries), df, alpha, critical_values="tabulated")
-    assert_allclose(values, list(entries.values()), rtol=1e-12)
+@pytest.mark.parametrize(("df", "alpha", "kappas", "expected"), TABLE_ENTRIES)
+def test_published_entries_of_the_gkm_tables(df, alpha, kappas, expected):
+    values = conditional_critical_value(kappas, df, alpha, critical_values="tabulated")
+    assert_allclose(values, expected, rtol=1e-12)
 
 
 def test_tabulated_is_held_on_the_left_and_capped_on_the_right():

@@ -15,6 +15,7 @@ from tests.completeness.law import Law, conditional_tail, table
 from tests.completeness.precise import Precise
 from tests.completeness.reference import Reference
 from tests.property.designs import Design, sample_with_moments
+from tests.reference_law import TABLE_ENTRIES, TAILS
 
 CASES_PER_KIND = 40
 
@@ -81,26 +82,11 @@ def test_the_yardsticks_agree_with_the_plain_oracles(source, robust):
     assert_allclose(found[0, ::-1], expected, rtol=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("statistic", "kappa", "df", "tail"),
-    [
-        (3, 5, 1, 0.0311386266729),
-        (7, 10, 4, 0.0516840644199),
-        (60, 1000, 4, 2.81503777025e-12),
-        (0.009, 0.01, 2, 0.0315374835084),
-    ],
-)
+@pytest.mark.parametrize(("statistic", "kappa", "df", "tail"), TAILS)
 def test_the_independent_tail_matches_40_digit_quadrature(statistic, kappa, df, tail):
     assert_allclose(conditional_tail(statistic, kappa, df), tail, rtol=1e-11)
 
 
-@pytest.mark.parametrize(
-    ("df", "alpha", "kappas", "values"),
-    [
-        (1, 0.10, [2.1, 8.8], [1.2, 2.4]),
-        (1, 0.01, [5.0, 16.6], [3.9, 6.2]),
-        (5, 0.10, [11.0, 34.8], [7.2, 9.0]),
-    ],
-)
+@pytest.mark.parametrize(("df", "alpha", "kappas", "values"), TABLE_ENTRIES)
 def test_the_independent_tables_match_those_that_gkm_published(df, alpha, kappas, values):
     assert_allclose(np.interp(kappas, *table(df, alpha)), values)

@@ -11,14 +11,11 @@ from numpy.testing import assert_allclose
 
 from subar_sm import IV2SLS, ReducedForm
 from tests import oracles
+from tests.examples import dummies
 from tests.property.strategies import betas, effort, generators
 
 NOBS = 120
 ODD_NAMES = ["years of school", "âge", "a~b", "x[1]", "(p)", "2nd", "a+b", "it's", "class"]
-
-
-def dummies(labels):
-    return np.column_stack([labels == level for level in np.unique(labels)[1:]]).astype(float)
 
 
 # How a term is written, and its columns by hand beside a constant. v is positive, and g labels.

@@ -16,7 +16,7 @@ from validation.harness.arrays import Flags, Floats
 from validation.harness.report import Report, Table
 from validation.harness.runner import Runner
 from validation.studies.decisions import ALPHA
-from validation.studies.trials import ROBUST, small_samples_allowed
+from validation.studies.trials import IMPOSE_NULL, ROBUST, small_samples_allowed
 
 # Membership is also compared at false values, where it is in more doubt.
 _PROBES = np.array([0.0, -2.0, -0.4, -0.2, 0.2, 0.4, 2.0])
@@ -43,7 +43,7 @@ class _Case(NamedTuple):
 _CASES = (
     _Case("homoskedastic", replace(_KRONECKER, variances="constant"), ROBUST[0]),
     *(_Case("Kronecker", _KRONECKER, robust) for robust in ROBUST[1:]),
-    *(_Case(e, d, impose_null=i) for e, d in _PROJECTED.items() for i in (False, True)),
+    *(_Case(e, d, impose_null=i) for e, d in _PROJECTED.items() for i in IMPOSE_NULL),
 )
 
 

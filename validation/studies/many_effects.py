@@ -9,7 +9,7 @@ from validation.harness.arrays import Flags
 from validation.harness.report import Report, Table
 from validation.harness.runner import Runner
 from validation.studies.decisions import ALPHA
-from validation.studies.trials import PROJECTED_COLUMNS, small_samples_allowed
+from validation.studies.trials import PROJECTED_COLUMNS, projected_verdicts, small_samples_allowed
 
 _DESIGN = Design(2400, 4, 0, variances="kronecker")
 # The package warns for all but the last of these.
@@ -39,10 +39,8 @@ def _rejections(rows_per_effect: int, rng: Generator) -> Flags:
     effect = np.arange(_DESIGN.nobs) // rows_per_effect
     dependent, _, endog, instruments = _DESIGN.sample(rng)
     model = ReducedForm(dependent, None, endog, instruments, absorb=effect)
-    tests = [
-        model.projected_ar(0.0, alpha=ALPHA),
-        model.projected_ar(0.0, alpha=ALPHA, impose_null=True),
+    cures = [
         model.projected_ar(0.0, alpha=ALPHA, debiased=True),
         model.projected_ar(0.0, alpha=ALPHA, clusters=effect),
     ]
-    return np.array([test.reject for test in tests])
+    return np.array([*projected_verdicts(model, _DESIGN), *(test.reject for test in cures)])

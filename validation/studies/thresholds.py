@@ -13,7 +13,12 @@ from validation.harness.arrays import Flags
 from validation.harness.report import Report, Table
 from validation.harness.runner import Runner
 from validation.studies.decisions import ALPHA
-from validation.studies.trials import IMPOSE_NULL, PROJECTED_COLUMNS, ROBUST, small_samples_allowed
+from validation.studies.trials import (
+    PROJECTED_COLUMNS,
+    ROBUST,
+    projected_verdicts,
+    small_samples_allowed,
+)
 
 # The package warns below the last of these.
 _ROWS_PER_INSTRUMENT = (10, 20, 50)
@@ -64,14 +69,12 @@ def run(runner: Runner) -> Report:
 
 
 def _projected(design: Design, rng: Generator) -> Flags:
-    """Whether the true null is rejected, for each of IMPOSE_NULL, and whether it warned."""
-    model, options = design.sample(rng).model(), design.dependence.options(design.nobs)
+    """The verdicts of `projected_ar`, and whether it warned."""
+    model = design.sample(rng).model()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        tests = [
-            model.projected_ar(0.0, alpha=ALPHA, impose_null=i, **options) for i in IMPOSE_NULL
-        ]
-    return np.array([*(test.reject for test in tests), bool(caught)])
+        verdicts = projected_verdicts(model, design)
+    return np.array([*verdicts, bool(caught)])
 
 
 @small_samples_allowed()

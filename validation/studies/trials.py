@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.random import Generator
 
+from subar_sm import ReducedForm
 from validation.designs.general import STRONG, WEAK, Design
 from validation.harness.arrays import Flags
 from validation.studies.decisions import ALPHA
@@ -26,9 +27,17 @@ def small_samples_allowed() -> Iterator[None]:
         yield
 
 
+def projected_verdicts(model: ReducedForm, design: Design) -> list[bool]:
+    """Whether `projected_ar` rejects the true null, for each of IMPOSE_NULL."""
+    options = design.dependence.options(design.nobs)
+    return [
+        model.projected_ar(0.0, alpha=ALPHA, impose_null=i, **options).reject for i in IMPOSE_NULL
+    ]
+
+
 @small_samples_allowed()
 def projected_rejections(design: Design, rng: Generator) -> Flags:
     """Of the true null: by `projected_ar` for each of IMPOSE_NULL, then by `subvector_ar`."""
-    model, options = design.sample(rng).model(), design.dependence.options(design.nobs)
-    tests = [model.projected_ar(0.0, alpha=ALPHA, impose_null=i, **options) for i in IMPOSE_NULL]
-    return np.array([test.reject for test in (*tests, model.subvector_ar(0.0, alpha=ALPHA))])
+    model = design.sample(rng).model()
+    verdicts = projected_verdicts(model, design)
+    return np.array([*verdicts, model.subvector_ar(0.0, alpha=ALPHA).reject])
