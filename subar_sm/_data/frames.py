@@ -56,9 +56,12 @@ class Frame:
     is_shared
         The columns need no copy: the caller allowed that with `share`, and later edits to the
         user's table cannot reach them.
+    called
+        What errors call the table.
     """
 
-    def __init__(self, data: Any, *, share: bool = False) -> None:
+    def __init__(self, data: Any, *, share: bool = False, called: str = "The data") -> None:
+        self.called = called
         library, kind = library_of(data), type(data).__name__
         if isinstance(data, Mapping) or (isinstance(data, np.ndarray) and data.dtype.names):
             data = pd.DataFrame(data)
@@ -95,10 +98,12 @@ class Frame:
     def column(self, name: str) -> "pd.Series[Any]":
         """The column of this name, or failing that the index level."""
         if name not in self.names:
-            raise ValueError(f"The data has no column {name!r}. {choices(name, self.names)}")
+            raise ValueError(f"{self.called} has no column {name!r}. {choices(name, self.names)}")
         label = self.names[name]
         if self._counts[label] > 1:
-            raise ValueError(f"The data has several columns named {name!r}. Rename all but one.")
+            raise ValueError(
+                f"{self.called} has several columns named {name!r}. Rename all but one."
+            )
         if self.index is None:
             return foreign_series(self._data[label]).rename(name)
         if label in self._counts:

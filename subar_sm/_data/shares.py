@@ -3,6 +3,9 @@
 They are matched to the regions and the shocks by label wherever both sides have labels.
 """
 
+from collections.abc import Callable
+from itertools import takewhile
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,8 @@ from subar_sm._data.dtypes import is_numeric, plain
 from subar_sm._data.frames import Frame
 from subar_sm._messages import listing
 from subar_sm._numerics.arrays import Ints
+
+Spelling = Callable[[Any], list[str]]
 
 _SHOWN = 5
 
@@ -98,6 +103,23 @@ def _as_text(values: Any) -> list[str]:
     return [str(value).strip().removesuffix(".0") for value in pd.Series(values).tolist()]
 
 
+def _stub(labels: list[str]) -> str:
+    """The text that all begin with. Digits at its end belong to the codes that follow."""
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
+    return "".join(letters[0] for letters in shared).rstrip(digits)
+
+
+def _without_stub(values: Any) -> list[str]:
+    """Less the text that all begin or end with, and leading zeros: share0111 is the code 111.
+
+    Stata's ``reshape wide`` and pandas' ``add_prefix`` give such headings.
+    """
+    labels = _as_text(values)
+    prefix = _stub(labels)
+    suffix = _stub([label[::-1] for label in labels])[::-1]
+    return [label.removeprefix(prefix).removesuffix(suffix).lstrip("0") or "0" for label in labels]
+
+
 def _keys(frame: Frame, names: list[str]) -> pd.MultiIndex:
     levels = []
     for name in names:
@@ -145,7 +167,8 @@ def _from_long_form(
         raise ValueError(
             "shares in long form need columns that name the region as the data does, columns "
             "that name the shock as shocks does, and one more with the share. Here those are "
-            f"[{listing(region_keys)}], [{listing(shock_keys)}] and [{listing(values.columns)}]."
+            f"[{listing(region_keys)}], [{listing(shock_keys)}] and [{listing(values.columns)}]. "
+            "Rename columns so that they match, and drop any others."
         )
     rows = _positions(frame, regions, region_keys, "the data")
     columns = _positions(frame, shocks, shock_keys, "shocks")
@@ -176,10 +199,13 @@ def _columns_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> Ints:
         {f"level {j}": columns.get_level_values(j) for j in range(columns.nlevels)}
     )
     names = [str(name) for name in columns.names]
-    if not set(names) <= set(shocks.names):
-        names = _labels_of_shocks(columns, shocks)
-    if names:
+    if set(names) <= set(shocks.names):
         of_shocks = pd.DataFrame({name: shocks.column(name).to_numpy() for name in names})
+    elif matched := _labels_of_shocks(columns, shocks):
+        name, spell = matched
+        names = [name]
+        of_shocks = pd.DataFrame({name: spell(shocks.column(name))})
+        headings = pd.DataFrame({name: spell(columns)})
     else:
         names = ["label"] if columns.nlevels == 1 else list(map(str, headings))
         is_permuted = set(shocks.index) == set(columns)
@@ -200,11 +226,19 @@ def _columns_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> Ints:
     return found
 
 
-def _labels_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> list[str]:
-    """The column or index level of `shocks` that holds most of these headings, if one does."""
+def _labels_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> tuple[str, Spelling] | None:
+    """The column or index level of `shocks` that holds most of these headings, if one does.
+
+    With it comes the spelling under which the two agree.
+    """
     if columns.nlevels > 1 or _is_unlabelled(columns):
-        return []
-    headings = set(_as_text(columns))
-    shared = {name: len(headings & set(_as_text(shocks.column(name)))) for name in shocks.names}
-    best = max(shared, key=shared.__getitem__)
-    return [best] if 2 * shared[best] > len(headings) else []
+        return None
+    for spell in (_as_text, _without_stub):
+        headings = set(spell(columns))
+        labels = {name: spell(shocks.column(name)) for name in shocks.names}
+        if spell is _without_stub:  # the 0, 1, 2 of a column of sectors are not share0, share1, ...
+            labels = {name: own for name, own in labels.items() if len(set(own)) == len(own)}
+        shared = {name: len(headings.intersection(own)) for name, own in labels.items()}
+        if 2 * max(shared.values(), default=0) > len(headings):
+            return max(shared, key=shared.__getitem__), spell
+    return None

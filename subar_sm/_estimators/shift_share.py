@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from linearmodels.shared.exceptions import MissingValueWarning
 
-from subar_sm._data.alignment import tabular
+from subar_sm._data.alignment import RowIndex, tabular
 from subar_sm._data.columns import Operand
 from subar_sm._data.formula.design import FormulaOnFrame, evaluate_formula, sample_from_formula
 from subar_sm._data.formula.mistakes import FormulaError
@@ -114,7 +114,8 @@ def shift_share(
     if isinstance(table, np.ndarray):
         raise TypeError("shocks must be a data frame, whose columns the instruments can name.")
     table = pd.DataFrame(table)
-    matrix = read_shares(shares, regions.frame, Frame(table))[np.flatnonzero(used)]
+    shock_frame = Frame(table, called="This model's rows are the shocks, and their table")
+    matrix = read_shares(shares, regions.frame, shock_frame)[np.flatnonzero(used)]
     exposure = w @ matrix / w.sum()
     sample = _sample_of_shocks(parsed, shock_controls, table, exposure)
     source = sample.source.in_memory("shift_share")
@@ -142,7 +143,7 @@ def shift_share(
     n_exogenous = len(layout.controls) + len(layout.instruments)
     of_shocks = Sample(
         layout,
-        replace(source, rows=rows),
+        replace(source, rows=rows, index=RowIndex.of(shock_frame)),
         written=regions.design.written_order,
         is_fitted=True,
         precision=_padded(sample.precision, n_exogenous, len(names)),

@@ -98,7 +98,7 @@ def forms():
     named = shuffled.add_prefix("s")
     yield "sparse", sparse.coo_matrix(shares), shocks
     yield "no labels", pd.DataFrame(shares), shocks.set_index("sic")
-    yield "labels on one side", wide.add_prefix("s"), shocks
+    yield "labels on one side", wide.add_prefix("s"), shocks.drop(columns="sic")
     yield "numbered", pd.DataFrame(shares), shocks.sample(frac=1, random_state=3)
     yield "by the index", shuffled, shocks.set_index("sic")
     yield (
@@ -107,6 +107,15 @@ def forms():
         shocks.set_axis("s" + shocks.sic.astype(str).to_numpy(object)),
     )
     yield "by a column", shuffled, shocks
+    yield "headings with a stub", named, shocks
+    yield "headings with an ending", shuffled.add_suffix("_1990"), shocks.set_index("sic")
+    yield "codes with leading zeros", shuffled, shocks.assign(sic="0" + shocks.sic.astype(str))
+    words = {code: f"s{chr(97 + j // 7)}{chr(97 + j % 7)}" for j, code in enumerate(shocks.sic)}
+    yield (
+        "words with a stub",
+        shuffled.rename(columns=words).add_prefix("of_"),
+        shocks.replace({"sic": words}),
+    )
     yield "headings of a file", shuffled.rename(columns=str), shocks
     yield "with a key column", shuffled.assign(zone=regions.zone).reset_index(drop=True), shocks
     yield "pivoted", long.pivot(index="zone", columns="sic", values="share").fillna(0), shocks
@@ -169,6 +178,12 @@ def test_few_effective_shocks_warn_and_stay_in_a_table():
     assert regression_table(fit, notes="Mine.").as_latex().count("Few shocks") == 1
 
 
+def test_clusters_are_columns_of_the_shocks():
+    regions, shares, shocks = economy()
+    with pytest.raises(ValueError, match=r"rows are the shocks.*no column 'state'.*'sector'\.$"):
+        shift_share(FORMULA, regions, shares=shares, shocks=shocks).fit(clusters="state")
+
+
 def mismatches():
     regions, shares, shocks = economy()
     wide, long = (
@@ -177,6 +192,7 @@ def mismatches():
     )
     yield wide.rename(columns={2014: 9999}), shocks, "in shares, but not in shocks: sic=9999"
     yield wide.drop(columns=2014), shocks.set_index("sic"), "in shocks, but not in shares: sic=2014"
+    yield wide.add_prefix("s"), shocks.replace({"sic": {2014: 9}}), "not in shocks: sic=2014"
     yield long, shocks.drop(1), "in shares, but not in shocks: sic=2014"
     yield long.replace({"zone": {103: 3}}), shocks, "in the data, but not in shares: zone=103"
     yield pd.concat([long, long.head(1)]), shocks, "several rows for zone="
@@ -189,7 +205,7 @@ def mismatches():
     yield shares, shocks.drop(columns="g"), "read from shocks"
 
 
-@pytest.mark.parametrize(("shares", "shocks", "message"), list(mismatches()), ids=range(12))
+@pytest.mark.parametrize(("shares", "shocks", "message"), list(mismatches()), ids=range(13))
 def test_a_mismatch_is_named(shares, shocks, message):
     with pytest.raises(ValueError, match=message):
         shift_share(FORMULA, economy()[0], shares=shares, shocks=shocks)
