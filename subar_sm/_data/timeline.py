@@ -25,8 +25,8 @@ from subar_sm._numerics.arrays import Floats, Ints
 
 # Decimal periods such as 2001.083 may miss a whole number of steps by this share of a step.
 _ROUNDED = 0.05
-# Monthly dates may wander by this many days, as the last working days of months do.
-_DAYS_OF_SLACK = 3
+# Dates that count as months may wander by this many days, as the first Fridays of months do.
+_DAYS_OF_SLACK = 7
 _PARTS_OF_A_YEAR = {"h": 2, "s": 2, "t": 3, "q": 4}
 _YEAR_AND_PART = re.compile(r"(?:1[89]|20)\d\d\d{1,4}")
 
@@ -108,7 +108,9 @@ class Timeline:
     def _for_each(self, values: Any, periods: Any, compute: Any) -> "pd.Series[Any] | Floats":
         """Several columns are an array, whose sum over a row is missing if any of them is."""
         if np.shape(values) != self.units.shape:
-            raise ValueError("lag, lead and diff take one column of the data")
+            raise ValueError(
+                "lag, lead and diff take one column of the data. For dummies write C(lag(g))"
+            )
         column = plain(pd.Series(values))
         column = column.astype(float) if is_numeric(column) else column
         counts = as_list(periods)
@@ -127,7 +129,8 @@ class Timeline:
         if (places < 0).all():
             raise ValueError(
                 f"no unit has two rows that are {abs(steps)} period(s) apart, by "
-                f"index={list(self.names)}. Check that the period comes last, and is evenly spaced"
+                f"index={list(self.names)}. Check that the period comes last. If periods are "
+                "unevenly spaced, number them with rank(method='dense')"
             )
         rows = np.where(places < 0, -1, self._rows.to_numpy()[places])
         return column.reset_index(drop=True).reindex(rows).set_axis(column.index)

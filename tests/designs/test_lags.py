@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from subar_sm import IV2SLS, IVGMM, DataWarning, ReducedForm, path_plot
+from subar_sm import IV2SLS, IVGMM, DataWarning, ReducedForm, SpecificationWarning, path_plot
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped .* rows")
 INDEX = ["unit", "t"]
@@ -55,6 +55,10 @@ PERIODS = {
     "years": pd.date_range(STARTS, periods=30, freq="YS"),
     "quarters' ends": pd.period_range(STARTS, periods=30, freq="Q").to_timestamp(how="end"),
     "last working days": pd.date_range(STARTS, periods=30, freq=pd.offsets.BMonthEnd()),
+    "first Fridays": pd.date_range(STARTS, periods=30, freq="WOM-1FRI"),
+    "election days": [
+        pd.Timestamp(year, 11, 1) + pd.offsets.Week(weekday=1) for year in range(1900, 2020, 4)
+    ],
     "weeks": pd.date_range(STARTS, periods=30, freq="7D"),
     "days with summer time": pd.date_range("2001-03-10", periods=30, tz="Europe/Paris"),
     "working days": pd.bdate_range(STARTS, periods=30),
@@ -111,6 +115,16 @@ def test_comparisons_labels_and_missing_places():
         regressor("lag(z)", unplaced).to_dict()
         == at(data[data.unit > 0], "z", -1).dropna().to_dict()
     )
+
+
+@pytest.mark.parametrize("term", ["x.shift()", "x.groupby(unit).diff()", "x.rolling(2).mean()"])
+def test_pandas_shifts_warn_if_the_index_shows_them_wrong(term):
+    in_order = panel(periods=11, share=1).sort_values(INDEX)
+    regressor(term, in_order[in_order.unit == 0])  # where they are right, there is no warning
+    # The row after each of 8 gaps, and without the groups the first of each later unit.
+    wrong = 8 if "groupby" in term else 8 + 7
+    with pytest.warns(SpecificationWarning, match=f"no notice of index=. In {wrong} rows"):
+        regressor(term, in_order[in_order.t != 5])
 
 
 def test_the_users_own_names_come_first():

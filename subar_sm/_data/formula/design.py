@@ -324,7 +324,10 @@ class FormulaOnFrame(NamedTuple):
 
     def doubts(self) -> tuple[str, ...]:
         factors, values = self.design.factors, self.evaluated.values
-        lags = doubts.lags_across_units(factors, values, self.frame, self.effects)
+        if self.design.timeline:
+            lags = doubts.steps_against_the_index(factors, self.frame, self.design.timeline)
+        else:
+            lags = doubts.lags_across_units(factors, values, self.frame, self.effects)
         return *self.design.doubts(self.effects), *lags
 
 
@@ -373,6 +376,8 @@ def sample_from_formula(
     design, frame, effects, evaluated = read
     design.settle(evaluated.kinds())
     shifts = tuple((f.shown, f.shifted_within) for f in design.factors.values() if f.is_shifted)
+    if design.timeline:  # the doubts have checked them already
+        shifts = ()
     rows = design.columns(evaluated)
     source = MemorySource(rows, RowIndex.of(frame), shifts=shifts, timeline=design.timeline)
     return replace(design.sample(source, effects), doubts=read.doubts()), design

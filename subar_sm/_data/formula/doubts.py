@@ -13,6 +13,7 @@ from subar_sm._data.formula.evaluation import Value
 from subar_sm._data.formula.syntax import Term
 from subar_sm._data.frames import Frame
 from subar_sm._data.groupings import Effects
+from subar_sm._data.timeline import Timeline
 from subar_sm._messages import listing
 from subar_sm._numerics.arrays import Ints
 
@@ -67,10 +68,29 @@ def ratios(quotients: Sequence[Term], factors: Factors, kinds: Kinds) -> Iterato
             )
 
 
+def steps_against_the_index(factors: Factors, frame: Frame, timeline: Timeline) -> Iterator[str]:
+    """x.shift() and the like read the row before, which ``index=`` may show to be the wrong one."""
+    places = pd.DataFrame({"unit": timeline.units, "step": timeline.steps})
+    for factor in factors.values():
+        if not (factor.is_shifted or factor.ungrouped_step):
+            continue
+        grouped_by = [name for name in factor.shifted_within if name in frame.names]
+        if len(grouped_by) < len(factor.shifted_within):
+            continue
+        keys = [frame.column(name).to_numpy() for name in grouped_by]
+        moves = (places.groupby(keys) if keys else places).diff().dropna()
+        if wrong := int(((moves["unit"] != 0) | (moves["step"] != 1)).sum()):
+            yield (
+                f"{factor.shown} reads neighbouring rows, and takes no notice of index=. In "
+                f"{wrong} rows the one before is another unit, or not the period before. Use lag, "
+                "lead or diff."
+            )
+
+
 def lags_across_units(
     factors: Factors, values: Mapping[str, Value], frame: Frame, effects: Effects | None
 ) -> Iterator[str]:
-    """x.shift() and the like, in rows that seem to be a panel."""
+    """x.shift() and the like, in rows that have no ``index=`` but seem to be a panel."""
     suspects = [factor for factor in factors.values() if factor.ungrouped_step]
     unit = _unit(factors, values, frame, effects) if suspects else ""
     if not unit:
