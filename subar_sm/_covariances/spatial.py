@@ -100,10 +100,8 @@ class SpatialCovariance(Covariance):
     @one_bar("Neighbours")
     def sandwich(self, data: EstimationSample, estimates: KClass, residual_df: int) -> Sandwich:
         rows = data.sample.source.clustered(self.places.groupings)
-        (scores,), world = (
-            group_scores(rows, estimates.projection),
-            self._map(self._grouping.labels),
-        )
+        (scores,) = group_scores(rows, estimates.projection)
+        world = self._map(self._grouping.labels)
         meat = world.covariance(scores)
         values = np.linalg.eigvalsh(meat)
         raised(self._wide_cutoff(world))
@@ -239,8 +237,8 @@ def _read_places(source: Source, coordinates: Any) -> Groups:
         raise ValueError(
             f"coordinates must be two columns, latitude and longitude, not {len(columns)}."
         )
-    names = [c.name.lower() if isinstance(c.name, str) else "" for c in columns]
-    if names[0].startswith(("lon", "lng")) and names[1].startswith("lat"):
+    first, second = (str(column.name).lower() for column in columns)
+    if ("lon" in first or "lng" in first) and "lat" not in first and "lat" in second:
         raise ValueError("coordinates has the longitude first. Give [latitude, longitude].")
     latitude = _degrees(columns[0], "latitude", -90, 90)
     longitude = _degrees(columns[1], "longitude", -180, 360)

@@ -162,6 +162,7 @@ def test_a_covariance_that_is_not_positive_definite():
         ({"lat": "50N"}, {}, "decimal degrees"),
         ({"lat": 1.0, "lon": 1.0}, {}, "one place"),
         ({}, {"coordinates": ["lon", "lat"]}, "longitude first"),
+        ({"INTPTLON": 1.0, "INTPTLAT": 1.0}, {"coordinates": ["INTPTLON", "INTPTLAT"]}, "first"),
         ({}, {"coordinates": "lat"}, "two columns"),
         ({}, {"cutoff": None}, "need both"),
         ({}, {"cutoff": -1}, "positive distance"),
