@@ -52,9 +52,8 @@ class SerialScores:
 
 def cosine_terms(scores: Floats, terms: int) -> Floats:
     """The Lambda_j of `SerialScores.cosine`: (..., T) -> (..., terms)."""
-    return np.asarray(
-        fft.dct(scores)[..., 1 : terms + 1] / np.sqrt(2 * terms)
-    )  # dct has twice the sum
+    twice_the_sums = fft.dct(scores)[..., 1 : terms + 1]
+    return np.asarray(twice_the_sums / np.sqrt(2 * terms))
 
 
 def block_draws(periods: ClusterScores, terms: int, draws: int, seed: int) -> BootstrapDraws:

@@ -14,7 +14,7 @@ between two that are solved already. If those share one minimum, it is only foll
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -171,7 +171,7 @@ class Supremum:
             settle(self._followed(betas, rows[:, 0], solved, cutoff), np.arange(len(betas)))
         if is_open.any() and self._moments.net_size > 8 * _FIRST_POINTS:
             starts = self._screen(betas[is_open], cutoff, _FIRST_POINTS)[0].best
-            best = self._descend(starts, self._approximate_losses, cutoff, allowance=1.0)
+            best = self._descend(starts, cutoff, is_costly=False)
             best = best[best.losses < cutoff - _PLAINLY_ACCEPTED]
             # These descents stopped wherever they crossed that line. The search for a set would
             # take their scatter for features of the curve, so all report the line itself.
@@ -205,9 +205,7 @@ class Supremum:
         bases = self._moments.search_bases(betas[nulls])
         points = unit_rows((np.linalg.pinv(bases) @ guesses[:, :, None])[:, :, 0])
         starts = _Candidates(nulls, bases, points, np.zeros(len(nulls)))
-        if self._laws.approximation_is_exact:
-            return self._descend(starts, self._approximate_losses, cutoff, allowance=1.0)
-        return self._descend(starts, self._exact_losses, cutoff, _EXACT_SHARE)
+        return self._descend(starts, cutoff, is_costly=not self._laws.approximation_is_exact)
 
     def _search(self, betas: Floats, cutoff: float | None) -> Iterator[_Candidates]:
         """The best contrast of each null, for one batch of nulls after another."""
@@ -216,7 +214,7 @@ class Supremum:
             starts, probes = self._screen(
                 betas[start : start + size], cutoff, self._moments.net_size
             )
-            found = self._descend(starts, self._approximate_losses, cutoff, allowance=1.0)
+            found = self._descend(starts, cutoff, is_costly=False)
             if not self._laws.approximation_is_exact:
                 found = self._polish(found, probes, cutoff)
             yield found.best
@@ -262,19 +260,21 @@ class Supremum:
     def _descend(
         self,
         starts: _Candidates,
-        losses_at: Callable[[Floats, Floats], Floats],
         cutoff: float | None,
-        allowance: float,
+        *,
+        is_costly: bool,
         to_beat: Floats | float = np.inf,
     ) -> _Candidates:
         """Move each start down to a local minimum, unless it cannot win or its verdict is plain.
 
-        `allowance` scales the constants that decide so, and `to_beat` is a loss that each start's
-        null has reached already.
+        `is_costly` takes the exact laws, which need less allowance for error in deciding so.
+        `to_beat` is a loss that each start's null has reached already.
         """
         if not len(starts.nulls):
             return starts
         groups = np.unique(starts.nulls, return_inverse=True)[1]
+        losses_at = self._exact_losses if is_costly else self._approximate_losses
+        allowance = _EXACT_SHARE if is_costly else 1.0
 
         def is_given_up(losses: Floats, promised_fall: Floats) -> Bools:
             best = np.minimum(losses[directions.lowest_of_each(groups, losses)][groups], to_beat)
@@ -283,7 +283,7 @@ class Supremum:
             if cutoff is not None:
                 given_up |= best < cutoff - allowance * _PLAINLY_ACCEPTED
                 given_up |= hoped > cutoff + allowance * _PLAINLY_REJECTED
-                if allowance == _EXACT_SHARE:  # a descent under the exact laws
+                if is_costly:
                     given_up |= promised_fall < _SECANT_ERROR * (losses - cutoff) ** 2
             return given_up
 
@@ -304,7 +304,7 @@ class Supremum:
             return among[is_open[among.nulls] & (among.losses <= limit[among.nulls])]
 
         starts = contenders(found).distinct(1e-6)  # many descents end at the same minimum
-        polished = self._descend(starts, self._exact_losses, cutoff, _EXACT_SHARE)
+        polished = self._descend(starts, cutoff, is_costly=True)
         found = found[~is_open[found.nulls]].joined(polished)
 
         # Where the approximate laws give a plateau, the exact ones may have minima of their own.
@@ -321,7 +321,7 @@ class Supremum:
         is_good = exact < winners.losses[probes.nulls] + 0.1 * self._m
         starts = replace(probes, losses=exact)[is_good].distinct(0.05)
         to_beat = winners.losses[starts.nulls]
-        polished = self._descend(starts, self._exact_losses, cutoff, _EXACT_SHARE, to_beat)
+        polished = self._descend(starts, cutoff, is_costly=True, to_beat=to_beat)
         return found.joined(polished)
 
     def _at(self, bases: Floats, points: Floats) -> tuple[Floats, Floats]:
