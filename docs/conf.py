@@ -25,3 +25,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+# Parameters that share a description stay on one line, and so does each attribute.
+napoleon_use_param = False
+napoleon_use_ivar = True
+smartquotes = False  # so that an option such as "robust" can be copied

@@ -33,7 +33,7 @@ class Table:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Every note: those that are printed, and the explanations of the method that are not."""
+        """The notes that are printed, and the explanations of the method that are not."""
         return tuple(note.text for note in self._notes)
 
     def to_frame(self) -> pd.DataFrame:
