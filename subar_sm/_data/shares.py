@@ -3,7 +3,6 @@
 They are matched to the regions and the shocks by label wherever both sides have labels.
 """
 
-from collections.abc import Callable
 from itertools import takewhile
 from string import digits
 from typing import Any
@@ -17,8 +16,6 @@ from subar_sm._data.dtypes import is_numeric, plain
 from subar_sm._data.frames import Frame
 from subar_sm._messages import listing
 from subar_sm._numerics.arrays import Ints
-
-Spelling = Callable[[Any], list[str]]
 
 _SHOWN = 5
 
@@ -202,10 +199,8 @@ def _columns_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> Ints:
     if set(names) <= set(shocks.names):
         of_shocks = pd.DataFrame({name: shocks.column(name).to_numpy() for name in names})
     elif matched := _labels_of_shocks(columns, shocks):
-        name, spell = matched
-        names = [name]
-        of_shocks = pd.DataFrame({name: spell(shocks.column(name))})
-        headings = pd.DataFrame({name: spell(columns)})
+        headings, of_shocks = matched
+        names = list(of_shocks.columns)
     else:
         names = ["label"] if columns.nlevels == 1 else list(map(str, headings))
         is_permuted = set(shocks.index) == set(columns)
@@ -226,19 +221,22 @@ def _columns_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> Ints:
     return found
 
 
-def _labels_of_shocks(columns: "pd.Index[Any]", shocks: Frame) -> tuple[str, Spelling] | None:
-    """The column or index level of `shocks` that holds most of these headings, if one does.
+def _labels_of_shocks(
+    columns: "pd.Index[Any]", shocks: Frame
+) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """These headings, and the column or index level of `shocks` that holds most of them, if any.
 
-    With it comes the spelling under which the two agree.
+    Both are spelled alike, and have the name of that column.
     """
     if columns.nlevels > 1 or _is_unlabelled(columns):
         return None
     for spell in (_as_text, _without_stub):
-        headings = set(spell(columns))
+        headings = spell(columns)
         labels = {name: spell(shocks.column(name)) for name in shocks.names}
         if spell is _without_stub:  # the 0, 1, 2 of a column of sectors are not share0, share1, ...
             labels = {name: own for name, own in labels.items() if len(set(own)) == len(own)}
-        shared = {name: len(headings.intersection(own)) for name, own in labels.items()}
-        if 2 * max(shared.values(), default=0) > len(headings):
-            return max(shared, key=shared.__getitem__), spell
+        shared = {name: len(set(headings) & set(own)) for name, own in labels.items()}
+        if 2 * max(shared.values(), default=0) > len(set(headings)):
+            best = max(shared, key=shared.__getitem__)
+            return pd.DataFrame({best: headings}), pd.DataFrame({best: labels[best]})
     return None
