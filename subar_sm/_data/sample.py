@@ -96,8 +96,9 @@ class MemorySource:
         if len(columns) != 1:
             raise ValueError(f"time must be one column, not {len(columns)}.")
         periods = read_periods(columns[0])
-        for factor, units in self.shifts:
-            warn_of_shifts_across_gaps(factor, units, time, self.index, self.kept())
+        if self.timeline is None:  # with one, shifts were checked when the model was built
+            for factor, units in self.shifts:
+                warn_of_shifts_across_gaps(factor, units, time, self.index, self.kept())
         return periods
 
 

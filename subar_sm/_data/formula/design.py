@@ -376,8 +376,6 @@ def sample_from_formula(
     design, frame, effects, evaluated = read
     design.settle(evaluated.kinds())
     shifts = tuple((f.shown, f.shifted_within) for f in design.factors.values() if f.is_shifted)
-    if design.timeline:  # the doubts have checked them already
-        shifts = ()
     rows = design.columns(evaluated)
     source = MemorySource(rows, RowIndex.of(frame), shifts=shifts, timeline=design.timeline)
     return replace(design.sample(source, effects), doubts=read.doubts()), design

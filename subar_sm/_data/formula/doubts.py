@@ -70,14 +70,12 @@ def ratios(quotients: Sequence[Term], factors: Factors, kinds: Kinds) -> Iterato
 
 def steps_against_the_index(factors: Factors, frame: Frame, timeline: Timeline) -> Iterator[str]:
     """x.shift() and the like read the row before, which ``index=`` may show to be the wrong one."""
-    places = pd.DataFrame({"unit": timeline.units, "step": timeline.steps})
     for factor in factors.values():
-        if not (factor.is_shifted or factor.ungrouped_step):
+        reads_neighbours = factor.is_shifted or factor.ungrouped_step
+        if not reads_neighbours or not set(factor.shifted_within) <= set(frame.names):
             continue
-        grouped_by = [name for name in factor.shifted_within if name in frame.names]
-        if len(grouped_by) < len(factor.shifted_within):
-            continue
-        keys = [frame.column(name).to_numpy() for name in grouped_by]
+        places = pd.DataFrame({"unit": timeline.units, "step": timeline.steps})
+        keys = [frame.column(name).to_numpy() for name in factor.shifted_within]
         moves = (places.groupby(keys) if keys else places).diff().dropna()
         if wrong := int(((moves["unit"] != 0) | (moves["step"] != 1)).sum()):
             yield (
